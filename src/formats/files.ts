@@ -1,0 +1,100 @@
+import { closeSync, openSync, readSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import { gunzipSync, gzipSync } from "node:zlib";
+import { InputError, messageOf } from "../base/errors.js";
+import { enforceLimit, LIMITS } from "../base/limits.js";
+
+const SYSTEM_CAUSES: Record<string, string> = {
+  ENOENT: "no such file or folder",
+  EISDIR: "this is a folder, not a file",
+  ENOTDIR: "a part of the path is not a folder",
+  EACCES: "permission denied",
+  ENOSPC: "the disk is full",
+};
+
+/** Turns what `node:fs` threw into an error for the user. */
+export function fileError(path: string, error: unknown): InputError {
+  if (error instanceof InputError) return error;
+  const cause = SYSTEM_CAUSES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
+  return new InputError(path, cause, "check the path");
+}
+
+/** Reads in chunks, because /proc files and pipes do not know their size. */
+function readBounded(path: string): Buffer {
+  const file = openSync(path, "r");
+  try {
+    const chunks: Buffer[] = [];
+    const scratch = Buffer.allocUnsafe(1 << 20);
+    for (let total = 0, size = readSync(file, scratch); size > 0; size = readSync(file, scratch)) {
+      total += size;
+      enforceLimit("fileBytes", total, path, "pass only the part that is needed");
+      chunks.push(Buffer.from(scratch.subarray(0, size)));
+    }
+    return Buffer.concat(chunks);
+  } finally {
+    closeSync(file);
+  }
+}
+
+export function isGzip(bytes: Uint8Array): boolean {
+  return bytes[0] === 0x1f && bytes[1] === 0x8b;
+}
+
+/** A file's bytes, unpacked if it is gzipped. */
+export function readBytes(path: string): Buffer {
+  let bytes: Buffer;
+  try {
+    bytes = readBounded(path);
+  } catch (error) {
+    throw fileError(path, error);
+  }
+  if (!isGzip(bytes)) return bytes;
+  try {
+    return gunzipSync(bytes, { maxOutputLength: LIMITS.fileBytes });
+  } catch (error) {
+    if (error instanceof RangeError) enforceLimit("fileBytes", LIMITS.fileBytes + 1, path, "pass a smaller file");
+    throw new InputError(path, `damaged gzip data (${messageOf(error)})`, "copy the file again");
+  }
+}
+
+/** Tells UTF-16 by its byte-order mark or, without one, by the zero half of its first characters. */
+export function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  const [a, b, c, d] = bytes;
+  if ((a === 0xff && b === 0xfe) || (a > 0 && b === 0 && c > 0 && d === 0)) return "utf-16le";
+  if ((a === 0xfe && b === 0xff) || (a === 0 && b > 0 && c === 0 && d > 0)) return "utf-16be";
+  return "utf-8";
+}
+
+/** Text without a byte-order mark or no-break spaces, and with `\n` line ends. */
+export function decodeText(bytes: Uint8Array): string {
+  return new TextDecoder(encodingOf(bytes))
+    .decode(bytes)
+    .replace(/\r+\n|\r/g, "\n")
+    .replaceAll("\u00a0", " ");
+}
+
+export function readText(path: string): string {
+  return decodeText(readBytes(path));
+}
+
+/** Writes the whole file or leaves the old one as it was. A name that ends in `.gz` is gzipped. */
+export function writeWhole(path: string, text: string): void {
+  const data = path.endsWith(".gz") ? gzipSync(text) : text;
+  try {
+    const existing = statSync(path, { throwIfNoEntry: false });
+    // Renaming over a device or a pipe would replace it.
+    if (existing && !existing.isFile()) writeFileSync(path, data);
+    else replaceFile(existing ? realpathSync(path) : path, data, existing?.mode);
+  } catch (error) {
+    throw fileError(path, error);
+  }
+}
+
+function replaceFile(path: string, data: string | Buffer, mode: number | undefined): void {
+  const draft = `${path}.${process.pid}.tmp`;
+  try {
+    writeFileSync(draft, data, { mode });
+    renameSync(draft, path);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
