@@ -1,0 +1,66 @@
+import type { Geometry } from "../memory/layout.js";
+import type { AddressRange } from "./addresses.js";
+import type { ArchName, ZoneLimits } from "./architectures.js";
+import type { FirmwareRange } from "./e820.js";
+
+export const LOCAL_DISTANCE = 10;
+export const REMOTE_DISTANCE = 20;
+
+/** An SRAT memory entry, or a device tree's `memory` node. It may reach past the RAM that is fitted. */
+export interface Affinity extends AddressRange {
+  node: number;
+  hotplug?: boolean;
+}
+
+/** `kept` stays reserved; `no-map` is also left out of the linear map; `cma` is lent to movable requests. */
+export type ReservationUse = "kept" | "no-map" | "cma";
+
+export interface Reservation extends AddressRange {
+  use: ReservationUse;
+}
+
+/** A reservation that the kernel places itself. */
+export interface FloatingReservation {
+  size: bigint;
+  align?: bigint;
+  /** Tried in turn; anywhere if there are none. */
+  within: AddressRange[];
+  use: ReservationUse;
+}
+
+export interface PlatformNode {
+  id: number;
+  cpus: number[];
+  /** By node id. What is missing is the local or the remote default. */
+  distances: Map<number, number>;
+  /** The zonelist order that the real kernel printed, which stands in for unknown distances. */
+  fallback?: number[];
+}
+
+/** All that a kernel knows when it starts: what the firmware tells it, and how it was built. */
+export interface Platform {
+  /** Names the machine in errors. */
+  source: string;
+  arch: ArchName;
+  geometry: Geometry;
+  map: FirmwareRange[];
+  /** Empty if all memory is on node 0. */
+  affinity: Affinity[];
+  reserved: Reservation[];
+  floating: FloatingReservation[];
+  /** These replace the architecture's. */
+  zoneLimits?: ZoneLimits;
+  /** Bytes of the kernel's image that stay after boot. */
+  kernelImage?: bigint;
+  /** `reserved` already holds all that the kernel took for itself. */
+  measured?: boolean;
+  mirrored?: AddressRange[];
+  devices?: Affinity[];
+  unaccepted?: AddressRange[];
+  deferredInit?: boolean;
+  transparentHugepages?: boolean;
+}
+
+export function distanceBetween(from: PlatformNode, to: number): number {
+  return from.distances.get(to) ?? (from.id === to ? LOCAL_DISTANCE : REMOTE_DISTANCE);
+}

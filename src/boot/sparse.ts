@@ -1,0 +1,30 @@
+import { type Geometry, mergeRanges, type PfnRange, pagesIn } from "../memory/layout.js";
+
+const PAGEBLOCK_BITS = 4;
+
+/** `memblocks_present`: the numbers of the sections that hold any of `memory`, as ranges. */
+export function presentSections(memory: readonly PfnRange[], geometry: Geometry): PfnRange[] {
+  const pages = 2 ** geometry.sectionOrder;
+  return mergeRanges(memory.map(([start, end]) => [Math.floor(start / pages), Math.ceil(end / pages)]));
+}
+
+export interface MemmapSize {
+  /** The `struct page` array. */
+  memmap: bigint;
+  /** The pageblock bitmaps. */
+  usemap: bigint;
+}
+
+/**
+ * What one node's page metadata costs. Sparse memory (`sparse_init_nid`) pays for whole sections and nothing for the
+ * holes between them. Flat memory (`alloc_node_mem_map`), as 32-bit kernels use it, pays for the span.
+ */
+export function memmapSize(memory: readonly PfnRange[], geometry: Geometry, flat: boolean): MemmapSize {
+  const span = memory[memory.length - 1][1] - memory[0][0];
+  const pages = flat ? span : pagesIn(presentSections(memory, geometry)) * 2 ** geometry.sectionOrder;
+  const structPage = flat ? 32n : 64n;
+  return {
+    memmap: BigInt(pages) * structPage,
+    usemap: BigInt(Math.ceil(((pages / 2 ** geometry.pageblockOrder) * PAGEBLOCK_BITS) / 8)),
+  };
+}

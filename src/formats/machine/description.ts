@@ -1,0 +1,112 @@
+import { isNode, LineCounter, parseDocument } from "yaml";
+import { z } from "zod";
+import { InputError, messageOf } from "../../base/errors.js";
+import { LIMITS } from "../../base/limits.js";
+import { KERNEL_VERSIONS } from "../../base/versions.js";
+import { ARCH_NAMES } from "../../boot/architectures.js";
+import { ZONE_NAMES } from "../../memory/layout.js";
+import type { Source } from "./source.js";
+
+const FORMAT = "zonelock-machine/1";
+
+const BYTES_HINT = "expected bytes, such as 512M, 1.5G or 0x80000000";
+const bytes = z.union(
+  [
+    z.string().regex(/^(0x[\da-fA-F]{1,16}|\d{1,20}|\d{1,12}(\.\d+)? ?[KMGTPkmgtp](i?[Bb])?)$/, BYTES_HINT),
+    z.int().min(0),
+  ],
+  BYTES_HINT,
+);
+const nodeId = z.int().min(0).lt(LIMITS.nodes);
+const range = z.strictObject({ start: bytes, size: bytes });
+const area = z.strictObject({ start: bytes.optional(), size: bytes });
+const memory = z.union(
+  [bytes, z.array(range.extend({ hotplug: z.boolean().optional(), mirror: z.boolean().optional() }))],
+  "expected a size such as 8G, or a list of banks, each with a start and a size",
+);
+const cpus = z.union([z.int().min(0).max(LIMITS.cpus), z.string()], "expected a count, or a list such as 0-3,8");
+
+const node = z.strictObject({
+  id: nodeId.optional(),
+  memory: memory.optional(),
+  cpus: cpus.optional(),
+  distances: z.array(z.int().min(10).max(255)).optional(),
+  hotplug: z.boolean().optional(),
+});
+
+/** The machine description that docs/machines.md explains. */
+export const machineDescriptionSchema = z.strictObject({
+  format: z.literal(FORMAT).optional(),
+  name: z.string().optional(),
+  arch: z.enum(ARCH_NAMES).optional(),
+  pageSize: bytes.optional(),
+  // YAML reads an unquoted 5.10 as the number 5.1.
+  kernel: z
+    .union([z.enum(KERNEL_VERSIONS), z.literal(KERNEL_VERSIONS.map(Number))], `expected ${KERNEL_VERSIONS.join(", ")}`)
+    .optional(),
+  cmdline: z.string().optional(),
+  sysctl: z.record(z.string(), z.union([z.number(), z.string(), z.array(z.number())])).optional(),
+  memory: memory.optional(),
+  cpus: cpus.optional(),
+  nodes: z.array(node).min(1).max(LIMITS.nodes).optional(),
+  ramStart: bytes.optional(),
+  zones: z.array(z.enum(ZONE_NAMES)).optional(),
+  zoneLimits: z.strictObject({ DMA: bytes, DMA32: bytes, Normal: bytes }).partial().optional(),
+  reserved: z.array(area.extend({ noMap: z.boolean().optional() })).optional(),
+  cma: z.union([bytes, z.array(area)], "expected a size, or a list of areas").optional(),
+  devices: z.array(range.extend({ node: nodeId.optional() })).optional(),
+  unaccepted: z.array(range).optional(),
+  deferredInit: z.boolean().optional(),
+  transparentHugepages: z.boolean().optional(),
+});
+
+export type MachineDescription = z.infer<typeof machineDescriptionSchema>;
+
+/** A description that fits the schema, and the way back from one of its keys to where the user wrote it. */
+export interface CheckedDescription {
+  description: MachineDescription;
+  placeOf(...keys: PropertyKey[]): string;
+}
+
+function keyPath(keys: readonly PropertyKey[]): string {
+  return keys.length > 0 ? ` ${z.core.toDotPath(keys)}` : "";
+}
+
+function checked(value: unknown, placeOf: CheckedDescription["placeOf"]): CheckedDescription {
+  const result = machineDescriptionSchema.safeParse(value);
+  if (result.success) return { description: result.data, placeOf };
+  const [issue] = result.error.issues;
+  const keys = issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
+  throw new InputError(placeOf(...keys), issue.message, "docs/machines.md lists the keys of a description");
+}
+
+export function checkDescription(value: unknown, source: string): CheckedDescription {
+  return checked(value, (...keys) => source + keyPath(keys));
+}
+
+export function declaresDescription({ lines }: Source): boolean {
+  return lines.some((line) => /"?format"? ?: ?["']?zonelock-machine\//.test(line));
+}
+
+export function resemblesDescription({ lines }: Source): boolean {
+  return lines.some((line) => /^(\{ ?)?"?(memory|nodes|arch)"? ?:/.test(line));
+}
+
+/** Reads a description in YAML or JSON. */
+export function parseDescription(path: string, text: string): CheckedDescription {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(text, { lineCounter, prettyErrors: false, logLevel: "error" });
+  const at = (offset: number): string => `${path}:${lineCounter.linePos(offset).line}`;
+  const [error] = document.errors;
+  if (error) throw new InputError(at(error.pos[0]), error.message, "correct the YAML");
+  let value: unknown;
+  try {
+    value = document.toJS();
+  } catch (cause) {
+    throw new InputError(path, messageOf(cause), "correct the YAML");
+  }
+  return checked(value, (...keys) => {
+    const ancestors = keys.map((_, depth) => document.getIn(keys.slice(0, depth + 1), true));
+    return at(ancestors.findLast(isNode)?.range?.[0] ?? 0) + keyPath(keys);
+  });
+}

@@ -1,0 +1,112 @@
+import { InputError, quoted } from "../../base/errors.js";
+import { parseSysctl, SYSCTL_NAMES, type SysctlValues } from "../../memory/sysctl-values.js";
+import { placeOf, type Source } from "./source.js";
+import { parseCpuList, type TopologyFacts } from "./topology.js";
+
+// The small files around a machine: sysctls, sysfs's node files, and the command line.
+
+export const SYSCTL_KEYS: readonly string[] = [...SYSCTL_NAMES, "lowmem_reserve_ratio"];
+
+const SYSCTL_LINE = new RegExp(`^(?:/proc/sys/)?(?:vm|kernel)[./](${SYSCTL_KEYS.join("|")}) ?[=:] ?(.*)$`);
+const SYSCTL_PATH = new RegExp(`/(?:vm|kernel)/(${SYSCTL_KEYS.join("|")})$`);
+const NODE_LINE = /(?:^|\/)node(\d{1,4})\/(cpulist|distance): ?(.*)$/;
+const NODE_PATH = /\/node\d+\/(?:cpulist|distance)$/;
+const NUMACTL_CPUS = /^node (\d{1,4}) cpus: ?(.*)$/;
+const NUMACTL_DISTANCES = /^(\d{1,4}): (\d+(?: \d+)*)$/;
+const BOOT_WORD = /(?:^| )(?:BOOT_IMAGE|root|console|mem|memmap|cma|kernelcore|movablecore|transparent_hugepage)=/;
+
+/** sysfs and /proc/sys keep one bare value to a file, and only its path says what it is. */
+function namedLines(source: Source): string[] {
+  const sysctl = SYSCTL_PATH.exec(source.path);
+  if (sysctl) return [`vm.${sysctl[1]} = ${source.lines[0]}`];
+  return NODE_PATH.test(source.path) ? [`${source.path}:${source.lines[0]}`] : source.lines;
+}
+
+/** The output of `sysctl`, or a file of /proc/sys. */
+export function isSysctls(source: Source): boolean {
+  return namedLines(source).some((line) => SYSCTL_LINE.test(line));
+}
+
+export function parseSysctlFile(source: Source): SysctlValues {
+  const values: SysctlValues = {};
+  for (const [index, line] of namedLines(source).entries()) {
+    const [, key, value] = SYSCTL_LINE.exec(line) ?? [];
+    if (key) Object.assign(values, parseSysctl(key, value, placeOf(source, index)));
+  }
+  return values;
+}
+
+/** sysfs's `cpulist` and `distance` files, `grep`'s listing of them, or the output of `numactl --hardware`. */
+export function isNodeList(source: Source): boolean {
+  return namedLines(source).some((line) => NODE_LINE.test(line) || NUMACTL_CPUS.test(line));
+}
+
+interface NodeRow {
+  node: number;
+  kind: string;
+  value: string;
+  place: string;
+}
+
+function nodeRows(source: Source): NodeRow[] {
+  const numactl = source.lines.includes("node distances:");
+  return namedLines(source).flatMap((line, index) => {
+    const place = placeOf(source, index);
+    const [sysfs, cpus, distances] = [NODE_LINE, NUMACTL_CPUS, NUMACTL_DISTANCES].map((row) => row.exec(line));
+    if (sysfs) return { node: Number(sysfs[1]), kind: sysfs[2], value: sysfs[3], place };
+    if (cpus) return { node: Number(cpus[1]), kind: "cpulist", value: cpus[2].replaceAll(" ", ","), place };
+    return numactl && distances ? { node: Number(distances[1]), kind: "distance", value: distances[2], place } : [];
+  });
+}
+
+export function parseNodeLists(sources: readonly Source[]): TopologyFacts {
+  const rows = sources.flatMap(nodeRows);
+  const nodes = [...new Set(rows.map((row) => row.node))].sort((a, b) => a - b);
+  const cpus = new Map<number, number[]>();
+  const distances = new Map<number, Map<number, number>>();
+  for (const { node, kind, value, place } of rows) {
+    const words = value.split(" ");
+    if (kind === "cpulist") cpus.set(node, parseCpuList(value, place));
+    else if (words.length === nodes.length && words.every((word) => /^\d{2,3}$/.test(word))) {
+      distances.set(node, new Map(words.map((word, index) => [nodes[index], Number(word)])));
+    } else {
+      throw new InputError(
+        place,
+        `${quoted(value)} is not a distance to each of ${nodes.length} nodes`,
+        "copy every node's files",
+      );
+    }
+  }
+  const partial = nodes.find((node) => [cpus, distances].some((known) => known.size > 0 && !known.has(node)));
+  if (partial !== undefined) {
+    const { place } = rows[rows.length - 1];
+    throw new InputError(place, `node ${partial} lacks its CPUs or its distances`, "copy every node's files");
+  }
+  return { nodes, ...(cpus.size > 0 && { cpus }), distances };
+}
+
+/** The line of a saved /proc/cmdline, which may have a shell prompt above and below it. */
+export function cmdlineIn({ lines }: Source): string | undefined {
+  const filled = lines.filter((line) => line !== "");
+  const words = filled.filter(
+    (line) => BOOT_WORD.test(line) && !/^(#|GRUB_|linux |options |Kernel c|Command l)/.test(line),
+  );
+  return filled.length <= 3 && words.length === 1 ? words[0] : undefined;
+}
+
+/** From /proc/version, `uname -a` or /proc/sys/kernel/osrelease. */
+export function releaseIn({ path, lines }: Source): string | undefined {
+  if (path.endsWith("/kernel/osrelease")) return lines[0];
+  return lines.length <= 4 ? lines.map((line) => /^Linux \S+ (\d+\.\d+\S*) /.exec(line)?.[1]).find(Boolean) : undefined;
+}
+
+/** From /proc/meminfo. */
+export function memTotalIn({ lines }: Source): number | undefined {
+  const kbytes = lines.map((line) => /^MemTotal: (\d+) kB$/.exec(line)?.[1]).find(Boolean);
+  return kbytes === undefined ? undefined : Number(kbytes) * 1024;
+}
+
+/** From /sys/kernel/mm/transparent_hugepage/enabled. */
+export function hugePagesIn({ path, lines }: Source): boolean | undefined {
+  return path.endsWith("/transparent_hugepage/enabled") ? !lines[0].includes("[never]") : undefined;
+}

@@ -1,0 +1,133 @@
+import type { KernelVersion } from "../../base/versions.js";
+import type { ArchName } from "../../boot/architectures.js";
+import { ZONE_NAMES, type ZoneName } from "../../memory/layout.js";
+import { MIN_PERCPU_PAGELIST_HIGH_FRACTION, SYSCTLS, type SysctlValues } from "../../memory/sysctl-values.js";
+import type { Zoneinfo, ZoneReport } from "./zoneinfo.js";
+
+// A zoneinfo states neither the kernel, the page size, the sysctls nor each node's CPUs, but they all leave traces.
+
+const USUAL_RATIOS: Partial<Record<ZoneName, number>> = { DMA: 256, DMA32: 256, Normal: 32 };
+/** The kernel sets its marks before it frees its init memory, so they stand a little off the final counts. */
+const SLACK = 0.05;
+
+function total(zones: readonly ZoneReport[], pages: (zone: ZoneReport) => number): number {
+  return zones.reduce((sum, zone) => sum + pages(zone), 0);
+}
+
+function largest(zones: readonly ZoneReport[]): ZoneReport | undefined {
+  return zones.toSorted((a, b) => b.managed - a.managed)[0];
+}
+
+export function inferKernel({ zones, printed }: Zoneinfo): KernelVersion {
+  const highsDiffer = zones.some(({ pagesets }) => pagesets.some((pageset) => pageset.high !== pagesets[0].high));
+  if (printed.has("promo") || printed.has("high_min") || highsDiffer) return "6.12";
+  const fixed = zones.every(({ pagesets: [first] }) => !first?.high || first.high === 6 * (first.batch ?? 0));
+  return printed.has("boost") || (printed.has("cma") && !fixed) ? "6.1" : "5.10";
+}
+
+/** A pcp batch is capped in bytes, so a large zone with a small batch has large pages. */
+export function inferPageShift({ zones }: Zoneinfo): number {
+  const zone = largest(zones);
+  const batch = zone?.pagesets[0]?.batch ?? 0;
+  if (!zone || zone.managed < (batch + 1) * 2 ** 13) return 12;
+  if (batch === 1 || batch === 3) return 16;
+  return batch === 7 || batch === 15 ? 14 : 12;
+}
+
+export function inferArch({ zones, zoneNames }: Zoneinfo, pageShift: number): ArchName {
+  const pc = pageShift === 12 && zones[0].name === "DMA" && zones[0].startPfn + zones[0].spanned === 4096;
+  if (zoneNames.includes("HighMem")) return pc ? "x86-32" : "arm";
+  if (pc) return "x86-64";
+  return pageShift === 16 && zones[0].startPfn === 0 && !zoneNames.includes("DMA32") ? "ppc64" : "arm64";
+}
+
+/** Old kernels leave empty zones out, but `protection` still has an entry for each. */
+export function inferZoneNames({ zones, zoneNames }: Zoneinfo): ZoneName[] {
+  const names = new Set<ZoneName>([...zoneNames, "Normal", "Movable"]);
+  const others: ZoneName[] = names.has("HighMem") ? ["DMA"] : ["DMA", "DMA32", "Device"];
+  for (const name of others) if (names.size < zones[0].protection.length) names.add(name);
+  return ZONE_NAMES.filter((name) => names.has(name));
+}
+
+/** Since 5.14 a node's CPUs share out its low mark as their `high`. Gives the CPUs that this implies for a node. */
+export function inferCpusOnNode({ zones }: Zoneinfo, node: number): number | undefined {
+  const zone = largest(zones.filter((candidate) => candidate.node === node));
+  if (!zone) return undefined;
+  const low = zone.low - zone.boost;
+  const highs = zone.pagesets.map((pageset) => pageset.high_min ?? pageset.high ?? 0).filter((high) => high > 0);
+  const high = Math.min(...highs);
+  const cpus = Math.round(low / high);
+  const fits = high > 4 * (zone.pagesets[0]?.batch ?? 0) && Math.floor(low / cpus) === high;
+  return fits && cpus <= zone.pagesets.length ? cpus : undefined;
+}
+
+function minFreePages(sharers: readonly ZoneReport[]): number {
+  const pool = total(sharers, (zone) => zone.managed);
+  const bound = (zone: ZoneReport, extra: number): number => ((zone.min - zone.boost + extra) * pool) / zone.managed;
+  const least = Math.ceil(Math.max(...sharers.map((zone) => bound(zone, 0))));
+  const most = Math.ceil(Math.min(...sharers.map((zone) => bound(zone, 1)))) - 1;
+  // Each zone's share was rounded down. People and khugepaged both pick round numbers.
+  const sum = total(sharers, (zone) => zone.min - zone.boost);
+  const [from, to] = least <= most ? [least, most] : [sum, sum + sharers.length - 1];
+  const step = [256, 250, 1].find((round) => Math.ceil(from / round) * round <= to) ?? 1;
+  return Math.ceil(from / step) * step;
+}
+
+/** The marks are apart by a quarter of the zone's share of the minimum or by the scale factor, whichever is more. */
+function scaleFactor(sharers: readonly ZoneReport[]): number | undefined {
+  const zone = largest(sharers);
+  if (!zone) return undefined;
+  const gap = zone.low - zone.min;
+  const factor = (gap * 10_000) / zone.managed;
+  const usual = SYSCTLS.watermark_scale_factor;
+  const setByFactor = gap > (zone.min - zone.boost) / 4;
+  const value = setByFactor ? Math.round(factor) : Math.min(Math.floor(factor), usual.default);
+  return value === usual.default ? undefined : Math.min(Math.max(value, usual.min), usual.max);
+}
+
+function reserveRatios(zones: readonly ZoneReport[], names: readonly ZoneName[]): number[] | undefined {
+  const usual = names.map((name) => USUAL_RATIOS[name] ?? 0);
+  const ratios = names.map((name, index) => {
+    const seen = zones.filter((zone) => zone.name === name && zone.managed > 0);
+    const above = (zone: ZoneReport): ZoneReport[] =>
+      zones.filter((other) => other.node === zone.node && names.indexOf(other.name) > index);
+    const pages = total(seen.flatMap(above), (zone) => zone.managed);
+    const kept = total(seen, (zone) => zone.protection.at(-1) ?? 0);
+    const expected = usual[index] === 0 ? 0 : pages / usual[index];
+    if (Math.abs(kept - expected) <= expected * SLACK + seen.length) return usual[index];
+    return kept === 0 ? 0 : Math.round(pages / kept);
+  });
+  return ratios.some((ratio, index) => ratio !== usual[index]) ? ratios : undefined;
+}
+
+/** With a fraction, every CPU has one `high`: the zone's pages over the fraction and over its node's CPUs. */
+function highFraction(zones: readonly ZoneReport[], cpusOn: (node: number) => number): number | undefined {
+  const big = largest(zones);
+  const high = big?.pagesets[0]?.high;
+  if (!big || !high || high <= 4 * (big.pagesets[0].batch ?? 0)) return undefined;
+  if (Math.floor((big.low - big.boost) / cpusOn(big.node)) === high) return undefined;
+  const fraction = Math.round(big.managed / cpusOn(big.node) / high);
+  const explains = (zone: ZoneReport): boolean => {
+    const share = Math.floor(zone.managed / fraction / cpusOn(zone.node));
+    return zone.pagesets.every((set) => set.high === Math.max(share, 4 * (set.batch ?? 0)));
+  };
+  return fraction >= MIN_PERCPU_PAGELIST_HIGH_FRACTION && zones.every(explains) ? fraction : undefined;
+}
+
+/** The sysctls that give the file's watermarks, protection and `high`. Those at their default are left out. */
+export function inferSysctls(zoneinfo: Zoneinfo, pageShift: number, cpusOn: (node: number) => number): SysctlValues {
+  const zones = zoneinfo.zones.filter((zone) => zone.managed > 0);
+  const kernel = inferKernel(zoneinfo);
+  // Movable takes no share of the minimum in 6.12, nor wherever it is cut from HighMem.
+  const movableShares = kernel !== "6.12" && !zoneinfo.zoneNames.includes("HighMem");
+  const sharers = zones.filter(({ name }) => name !== "HighMem" && (name !== "Movable" || movableShares));
+  if (sharers.length === 0) return {};
+  const kbytes = Math.min(Math.max(minFreePages(sharers), 0) * 2 ** (pageShift - 10), SYSCTLS.min_free_kbytes.max);
+  const inferred: SysctlValues = {
+    min_free_kbytes: kbytes || undefined,
+    watermark_scale_factor: scaleFactor(sharers),
+    lowmem_reserve_ratio: reserveRatios(zones, inferZoneNames(zoneinfo)),
+    percpu_pagelist_high_fraction: kernel === "5.10" ? undefined : highFraction(zones, cpusOn),
+  };
+  return Object.fromEntries(Object.entries(inferred).filter(([, value]) => value !== undefined));
+}
