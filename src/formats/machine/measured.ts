@@ -24,8 +24,8 @@ export interface Build {
 /** The page size that makes the managed pages add up to meminfo's total, if there is one. */
 export function measuredPageShift({ zoneinfo, memTotal }: Evidence): number | undefined {
   if (!zoneinfo || !memTotal) return undefined;
-  const shift = Math.round(Math.log2(memTotal / zoneinfo.zones.reduce((sum, zone) => sum + zone.managed, 0)));
-  return [12, 14, 16].find((known) => known === shift);
+  const pageSize = memTotal / zoneinfo.zones.reduce((sum, zone) => sum + zone.managed, 0);
+  return [12, 14, 16].find((shift) => Math.abs(pageSize / 2 ** shift - 1) < 1e-4);
 }
 
 export function inferBuild(zoneinfo: Zoneinfo, overrides: Overrides, notes: string[]): Build {

@@ -49,16 +49,24 @@ export function inferZoneNames({ zones, zoneNames }: Zoneinfo): ZoneName[] {
   return ZONE_NAMES.filter((name) => names.has(name));
 }
 
+/** The `high` values of a zone's CPUs that are above their floor. From 6.7 on, an idle CPU rests at `high_min`. */
+function highsOf({ pagesets }: ZoneReport): number[] {
+  return pagesets.map((set) => set.high_min ?? set.high ?? 0).filter((high) => high > 4 * (pagesets[0].batch ?? 0));
+}
+
+function commonest(values: readonly number[]): number | undefined {
+  const counts = new Map<number, number>();
+  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
+  return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];
+}
+
 /** Since 5.14 a node's CPUs share out its low mark as their `high`. Gives the CPUs that this implies for a node. */
 export function inferCpusOnNode({ zones }: Zoneinfo, node: number): number | undefined {
   const zone = largest(zones.filter((candidate) => candidate.node === node));
   if (!zone) return undefined;
   const low = zone.low - zone.boost;
-  const highs = zone.pagesets.map((pageset) => pageset.high_min ?? pageset.high ?? 0).filter((high) => high > 0);
-  const high = Math.min(...highs);
-  const cpus = Math.round(low / high);
-  const fits = high > 4 * (zone.pagesets[0]?.batch ?? 0) && Math.floor(low / cpus) === high;
-  return fits && cpus <= zone.pagesets.length ? cpus : undefined;
+  const exact = highsOf(zone).filter((high) => Math.floor(low / Math.round(low / high)) === high);
+  return commonest(exact.map((high) => Math.round(low / high)).filter((cpus) => cpus <= zone.pagesets.length));
 }
 
 function minFreePages(sharers: readonly ZoneReport[]): number {
@@ -100,18 +108,18 @@ function reserveRatios(zones: readonly ZoneReport[], names: readonly ZoneName[])
   return ratios.some((ratio, index) => ratio !== usual[index]) ? ratios : undefined;
 }
 
-/** With a fraction, every CPU has one `high`: the zone's pages over the fraction and over its node's CPUs. */
-function highFraction(zones: readonly ZoneReport[], cpusOn: (node: number) => number): number | undefined {
-  const big = largest(zones);
-  const high = big?.pagesets[0]?.high;
-  if (!big || !high || high <= 4 * (big.pagesets[0].batch ?? 0)) return undefined;
-  if (Math.floor((big.low - big.boost) / cpusOn(big.node)) === high) return undefined;
-  const fraction = Math.round(big.managed / cpusOn(big.node) / high);
-  const explains = (zone: ZoneReport): boolean => {
-    const share = Math.floor(zone.managed / fraction / cpusOn(zone.node));
-    return zone.pagesets.every((set) => set.high === Math.max(share, 4 * (set.batch ?? 0)));
-  };
-  return fraction >= MIN_PERCPU_PAGELIST_HIGH_FRACTION && zones.every(explains) ? fraction : undefined;
+/** With a fraction, `high` is the zone's pages over the fraction and over its node's CPUs. */
+function highFraction(zoneinfo: Zoneinfo, cpusOn: (node: number) => number): number | undefined {
+  const zone = largest(zoneinfo.zones);
+  const high = zone && commonest(highsOf(zone));
+  if (!zone || !high) return undefined;
+  const cpus = cpusOn(zone.node);
+  const fraction = Math.round(zone.managed / cpus / high);
+  const fits = Math.floor(zone.managed / fraction / cpus) === high && fraction >= MIN_PERCPU_PAGELIST_HIGH_FRACTION;
+  // One CPU that has tuned itself to such a value proves nothing.
+  const agreed = highsOf(zone).filter((other) => other === high).length > zone.pagesets.length / 2;
+  const usual = inferCpusOnNode(zoneinfo, zone.node) !== undefined;
+  return fits && agreed && !usual ? fraction : undefined;
 }
 
 /** The sysctls that give the file's watermarks, protection and `high`. Those at their default are left out. */
@@ -127,7 +135,7 @@ export function inferSysctls(zoneinfo: Zoneinfo, pageShift: number, cpusOn: (nod
     min_free_kbytes: kbytes || undefined,
     watermark_scale_factor: scaleFactor(sharers),
     lowmem_reserve_ratio: reserveRatios(zones, inferZoneNames(zoneinfo)),
-    percpu_pagelist_high_fraction: kernel === "5.10" ? undefined : highFraction(zones, cpusOn),
+    percpu_pagelist_high_fraction: kernel === "5.10" ? undefined : highFraction(zoneinfo, cpusOn),
   };
   return Object.fromEntries(Object.entries(inferred).filter(([, value]) => value !== undefined));
 }
