@@ -1,0 +1,130 @@
+// The buddy lists. Every function here needs `zone->lock` held.
+import { Migratetype } from "../memory/pageblocks.js";
+import { Nil, type Page, PageState } from "../memory/pages.js";
+import type { Zone } from "../memory/zone.js";
+import { Work } from "../sync/port.js";
+import { accountFreePages } from "./counters.js";
+import type { Cpu } from "./cpu.js";
+
+/** `__add_to_free_list`; the caller accounts for the pages. */
+export function addToFreeList(cpu: Cpu, zone: Zone, page: Page, order: number, type: Migratetype, tail: boolean): void {
+  const { pages } = cpu;
+  const list = zone.freeList(order, type);
+  cpu.assertHeld(zone.lock);
+  cpu.touch(page);
+  pages.setInfo(page, PageState.Buddy | order);
+  if (tail) pages.addTail(list, page);
+  else pages.addHead(list, page);
+  zone.addFreeBlocks(order, 1);
+}
+
+/** `__del_page_from_free_list`; the caller accounts for the pages. */
+export function deleteFromFreeList(cpu: Cpu, zone: Zone, page: Page, order: number): void {
+  const { pages } = cpu;
+  cpu.assertHeld(zone.lock);
+  cpu.touch(page);
+  cpu.touch(pages.next(page));
+  cpu.touch(pages.prev(page));
+  pages.unlink(page);
+  pages.setInfo(page, PageState.Interior);
+  zone.addFreeBlocks(order, -1);
+}
+
+/** `move_to_free_list` */
+export function moveToFreeList(cpu: Cpu, zone: Zone, page: Page, from: Migratetype, to: Migratetype): void {
+  const order = cpu.pages.order(page);
+  cpu.charge(Work.BuddyPut, 1);
+  deleteFromFreeList(cpu, zone, page, order);
+  addToFreeList(cpu, zone, page, order, to, true);
+  accountFreePages(cpu, zone, -(1 << order), from);
+  accountFreePages(cpu, zone, 1 << order, to);
+}
+
+/** `find_buddy_page_pfn`: the buddy of `page` if it is free and whole. */
+export function freeBuddyOf(cpu: Cpu, zone: Zone, page: Page, order: number): Page {
+  const buddy = page ^ (1 << order);
+  cpu.touch(buddy);
+  const isFree = cpu.pages.info(buddy) === (PageState.Buddy | order);
+  return isFree && cpu.machine.zoneOf(buddy) === zone ? buddy : Nil.Page;
+}
+
+/** `buddy_merge_likely`: a block that would complete a larger one is handed out last. */
+export function mergeLikely(cpu: Cpu, zone: Zone, page: Page, order: number): boolean {
+  if (order >= cpu.machine.maxOrder - 1) return false;
+  return freeBuddyOf(cpu, zone, page & ~(1 << order), order + 1) !== Nil.Page;
+}
+
+/** Whole pageblocks of different types merge only if both are ordinary; the buddy then takes the freed block's type. */
+function adoptBuddyBlocks(cpu: Cpu, buddy: Page, order: number, type: Migratetype): boolean {
+  const buddyType = cpu.pageblocks.type(buddy);
+  if (buddyType === type) return true;
+  if (type >= Migratetype.PcpTypes || buddyType >= Migratetype.PcpTypes) return false;
+  cpu.pageblocks.setTypes(buddy, order, type);
+  return true;
+}
+
+/** `__free_one_page` */
+export function freeToBuddy(
+  cpu: Cpu,
+  zone: Zone,
+  freed: Page,
+  freedOrder: number,
+  type: Migratetype,
+  tail: boolean,
+): void {
+  let page = freed;
+  let order = freedOrder;
+  cpu.charge(Work.BuddyPut, 1);
+  cpu.touch(page);
+  cpu.pages.setInfo(page, PageState.Interior);
+  accountFreePages(cpu, zone, 1 << order, type);
+  for (; order < cpu.machine.maxOrder; order++) {
+    const buddy = freeBuddyOf(cpu, zone, page, order);
+    if (buddy === Nil.Page) break;
+    if (order >= cpu.pageblocks.order && !adoptBuddyBlocks(cpu, buddy, order, type)) break;
+    deleteFromFreeList(cpu, zone, buddy, order);
+    page &= buddy;
+  }
+  cpu.charge(Work.Merge, order - freedOrder);
+  addToFreeList(cpu, zone, page, order, type, tail || cpu.steps.freesToTail(cpu, zone, page, order));
+}
+
+/** `split_large_buddy`: frees a pageblock at a time, each under the type that it has now. */
+export function freeByPageblock(cpu: Cpu, zone: Zone, page: Page, order: number, tail: boolean): void {
+  const partOrder = Math.min(order, cpu.pageblocks.order);
+  for (let part = page; part < page + (1 << order); part += 1 << partOrder) {
+    freeToBuddy(cpu, zone, part, partOrder, cpu.pageblocks.type(part), tail);
+  }
+}
+
+/** `expand`: takes a free block off its list and puts all but its first 2^`order` pages on the lists of `type`. */
+export function splitFreeBlock(
+  cpu: Cpu,
+  zone: Zone,
+  page: Page,
+  order: number,
+  found: number,
+  type: Migratetype,
+): void {
+  cpu.charge(Work.BuddyTake, 1);
+  cpu.charge(Work.Split, found - order);
+  deleteFromFreeList(cpu, zone, page, found);
+  for (let half = found - 1; half >= order; half--) addToFreeList(cpu, zone, page + (1 << half), half, type, false);
+}
+
+/** `page_del_and_expand` */
+export function takeFreeBlock(cpu: Cpu, zone: Zone, page: Page, order: number, found: number, type: Migratetype): Page {
+  splitFreeBlock(cpu, zone, page, order, found, type);
+  accountFreePages(cpu, zone, -(1 << order), type);
+  return page;
+}
+
+/** `__rmqueue_smallest` */
+export function takeSmallest(cpu: Cpu, zone: Zone, order: number, type: Migratetype): Page {
+  for (let found = order; found <= cpu.machine.maxOrder; found++) {
+    const list = zone.freeList(found, type);
+    const page = cpu.pages.next(list);
+    if (page !== list) return takeFreeBlock(cpu, zone, page, order, found, type);
+  }
+  return Nil.Page;
+}

@@ -1,0 +1,99 @@
+import { Cpu } from "../alloc/cpu.js";
+import { drainCpu, vmstatTick } from "../alloc/drain.js";
+import { freePages } from "../alloc/free.js";
+import { AllocRequest } from "../alloc/request.js";
+import { allocPages } from "../alloc/slowpath.js";
+import { InputError, quoted } from "../base/errors.js";
+import { range, sumOf } from "../base/math.js";
+import type { Operation, OperationResult } from "../formats/script.js";
+import { VmEvent } from "../memory/events.js";
+import { Nil, type Page } from "../memory/pages.js";
+import { ZoneFlag } from "../memory/zone.js";
+import { runAlone } from "../sync/port.js";
+import type { SpinLock } from "../sync/spinlock.js";
+
+class CountingCpu extends Cpu {
+  zoneLocks = 0;
+
+  override lock(lock: SpinLock): void {
+    if (lock.lockClass === "zone") this.zoneLocks++;
+    super.lock(lock);
+  }
+}
+
+interface Block {
+  page: Page;
+  order: number;
+  /** The line that freed it. */
+  freedAt?: number;
+}
+
+/** Runs a script's operations one at a time, each on its CPU. kswapd can be woken but never runs. */
+export class ScriptRunner {
+  private readonly cpus: CountingCpu[];
+  private readonly blocks = new Map<string, Block>();
+
+  constructor(
+    { machine, kernel }: Cpu,
+    private readonly source: string,
+  ) {
+    this.cpus = range(machine.cpuCount).map((id) => new CountingCpu(machine, kernel, id));
+  }
+
+  run(operation: Operation): OperationResult {
+    const cpu =
+      this.cpus[operation.cpu] ??
+      this.refuse(operation, `there is no CPU ${operation.cpu}`, `use 0 to ${this.cpus.length - 1}`);
+    const wakeups = cpu.local.event(VmEvent.WakeupKswapdCalls);
+    cpu.zoneLocks = 0;
+    const page = this.perform(cpu, operation);
+    return {
+      pfn: page === Nil.Page ? undefined : cpu.machine.sections.pfnOf(page),
+      zoneLocks: cpu.zoneLocks,
+      wokeKswapd: cpu.local.event(VmEvent.WakeupKswapdCalls) > wakeups,
+      cached: sumOf(cpu.pagesets, (pcp) => pcp.count),
+    };
+  }
+
+  private refuse(operation: Operation, reason: string, mend: string): never {
+    throw new InputError(`${this.source}:${operation.line}`, reason, mend);
+  }
+
+  private perform(cpu: Cpu, operation: Operation): Page {
+    if (operation.kind === "alloc") return this.alloc(cpu, operation);
+    if (operation.kind === "free") this.free(cpu, operation);
+    else if (operation.kind === "drain") drainCpu(cpu, cpu.id);
+    else if (operation.kind === "tick") vmstatTick(cpu);
+    else if (operation.kind === "reclaim-active") {
+      for (const zone of cpu.machine.populatedZones())
+        zone[operation.on ? "setFlag" : "clearFlag"](cpu, ZoneFlag.ReclaimActive);
+    }
+    return Nil.Page;
+  }
+
+  private alloc(cpu: Cpu, operation: Operation & { kind: "alloc" }): Page {
+    const { name, order, gfp, node: id = cpu.node.id } = operation;
+    const { machine } = cpu;
+    const old = this.blocks.get(name);
+    if (old?.page && !old.freedAt)
+      this.refuse(operation, `${quoted(name)} is still allocated`, "free it first, or pick another name");
+    if (order > machine.maxOrder) this.refuse(operation, `order ${order} is too large`, `use 0 to ${machine.maxOrder}`);
+    const node =
+      machine.nodeById(id) ??
+      this.refuse(operation, `there is no node ${id}`, `use ${machine.nodes.map((each) => each.id).join(", ")}`);
+    const page = runAlone(allocPages(cpu, new AllocRequest(node, gfp, order)));
+    this.blocks.set(name, { page, order });
+    return page;
+  }
+
+  private free(cpu: Cpu, operation: Operation & { kind: "free" }): void {
+    const name = quoted(operation.name);
+    const block =
+      this.blocks.get(operation.name) ?? this.refuse(operation, `${name} was never allocated`, "check the name");
+    if (block.freedAt)
+      this.refuse(operation, `double free of ${name}, which line ${block.freedAt} freed`, "remove one of the two");
+    if (block.page === Nil.Page) return;
+    freePages(cpu, block.page, block.order);
+    block.freedAt = operation.line;
+  }
+}

@@ -1,0 +1,17 @@
+/** The kernel's `clamp`: when the bounds cross, a value at or above `high` gives `high` and any other gives `low`. */
+export function clamp(value: number, low: number, high: number): number {
+  return value >= high ? high : value <= low ? low : value;
+}
+
+/** Position of the highest set bit, counted from 1. */
+export function fls(value: number): number {
+  return 32 - Math.clz32(value);
+}
+
+export function sumOf<T>(items: readonly T[], amount: (item: T) => number): number {
+  return items.reduce((sum, item) => sum + amount(item), 0);
+}
+
+export function range(count: number): number[] {
+  return Array.from({ length: count }, (_, index) => index);
+}

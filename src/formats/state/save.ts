@@ -1,0 +1,166 @@
+import { isDeepStrictEqual } from "node:util";
+import { alignDown } from "../../base/arena.js";
+import { range } from "../../base/math.js";
+import { mergeRanges, type PfnRange, subtractRanges, X86_64 } from "../../memory/layout.js";
+import type { Machine } from "../../memory/machine.js";
+import { MIGRATETYPE_LETTERS, MIGRATETYPE_NAMES, Migratetype } from "../../memory/pageblocks.js";
+import { type Page, PageFlag, type PageList, PageState } from "../../memory/pages.js";
+import { type Pageset, Pcp, pcpListOrder } from "../../memory/pageset.js";
+import { SYSCTL_NAMES, SYSCTLS, type SysctlName } from "../../memory/sysctl-values.js";
+import { Watermark, type Zone } from "../../memory/zone.js";
+import { writeWhole } from "../files.js";
+import { impliedFrames } from "./layout.js";
+import {
+  flagNames,
+  type PagesetState,
+  PCP_FLAG_NAMES,
+  STATE_FORMAT,
+  type State,
+  ZONE_FLAG_NAMES,
+  type ZoneState,
+} from "./schema.js";
+
+/** These are always written; the others only where they differ from the default. */
+const CORE_SYSCTLS: SysctlName[] = [
+  "min_free_kbytes",
+  "watermark_scale_factor",
+  "watermark_boost_factor",
+  "percpu_pagelist_high_fraction",
+];
+
+/** The frames of the blocks that `wanted` picks, by the zone that they are in. */
+function framesByZone(machine: Machine, wanted: (page: Page) => boolean): Map<Zone | undefined, PfnRange[]> {
+  const { pages, sections } = machine;
+  const found = new Map<Zone | undefined, PfnRange[]>([undefined, ...machine.zones].map((zone) => [zone, []]));
+  for (let page = sections.firstPage; page < sections.endPage; page += 1 << pages.order(page)) {
+    if (!wanted(page)) continue;
+    const ranges = found.get(machine.findZone(page)) as PfnRange[];
+    const pfn = sections.pfnOf(page);
+    const last = ranges.at(-1);
+    if (last?.[1] === pfn) last[1] += 1 << pages.order(page);
+    else ranges.push([pfn, pfn + (1 << pages.order(page))]);
+  }
+  return found;
+}
+
+function listState(machine: Machine, list: PageList, order: number, type: Migratetype): ZoneState["freeLists"] {
+  const pfns = machine.pages.toArray(list).map((page) => machine.sections.pfnOf(page));
+  return pfns.length > 0 ? [{ order, type: MIGRATETYPE_NAMES[type], pfns }] : [];
+}
+
+function pagesetState(machine: Machine, pcp: Pageset): PagesetState {
+  const {
+    count,
+    high,
+    batch,
+    expire,
+    freeDelta,
+    statThreshold,
+    highMin,
+    highMax,
+    allocFactor,
+    freeCount,
+    freeFactor,
+    cmaDelta,
+  } = pcp;
+  const { kernel } = machine.config;
+  return {
+    ...{ count, high, batch, expire, freeDelta, statThreshold },
+    ...(kernel === "6.12" && { highMin, highMax, allocFactor, freeCount, flags: flagNames(pcp.flags, PCP_FLAG_NAMES) }),
+    ...(kernel === "6.1" && { freeFactor }),
+    ...(cmaDelta !== 0 && { cmaDelta }),
+    lists: range(Pcp.Lists).flatMap((index) =>
+      listState(
+        machine,
+        pcp.lists + index,
+        pcpListOrder(index, machine.pageblocks.order),
+        index % Migratetype.PcpTypes,
+      ),
+    ),
+  };
+}
+
+function pageblockLetters(zone: Zone): string {
+  const { pageblocks, sections } = zone.machine;
+  let letters = "";
+  for (
+    let pfn = alignDown(zone.startPfn, pageblocks.size);
+    pfn < zone.startPfn + zone.spanned;
+    pfn += pageblocks.size
+  ) {
+    const block = sections.pageOf(pfn);
+    letters += block ? MIGRATETYPE_LETTERS[pageblocks.type(block)] : "-";
+  }
+  return letters;
+}
+
+function heldBack(zone: Zone, list: PageList): PfnRange[] {
+  const { pages, sections } = zone.machine;
+  return mergeRanges(
+    pages.toArray(list).map((page) => [sections.pfnOf(page), sections.pfnOf(page) + (1 << pages.order(page))]),
+  );
+}
+
+function zoneState(zone: Zone, movableInUse: PfnRange[]): ZoneState {
+  const { machine } = zone;
+  const [min, low, high, promo] = range(Watermark.Count).map((mark) => zone.baseMark(mark));
+  return {
+    name: zone.name,
+    node: zone.node.id,
+    startPfn: zone.startPfn,
+    spanned: zone.spanned,
+    present: zone.present.value,
+    managed: zone.managed.value,
+    boost: zone.boost,
+    reservedHighatomic: zone.reservedHighatomic.value,
+    freePages: zone.freeCounter.value,
+    driftMark: zone.driftMark.value,
+    flags: ZONE_FLAG_NAMES.filter((_, bit) => zone.hasFlag(1 << bit)),
+    watermarks: { min, low, high, promo },
+    lowmemReserve: zone.node.zones.map((upper) => zone.lowmemReserve(upper.type)),
+    pageblocks: pageblockLetters(zone),
+    movableInUse,
+    freeLists: range(machine.maxOrder + 1).flatMap((order) =>
+      range(Migratetype.Count).flatMap((type) => listState(machine, zone.freeList(order, type), order, type)),
+    ),
+    pagesets: range(machine.cpuCount).map((cpu) => pagesetState(machine, zone.pageset(cpu))),
+    ...(zone.freeCmaCounter.value !== 0 && { freeCma: zone.freeCmaCounter.value }),
+    ...(zone.deferred > 0 && { deferred: heldBack(zone, zone.deferredList) }),
+    ...(zone.unaccepted > 0 && { unaccepted: heldBack(zone, zone.unacceptedList) }),
+  };
+}
+
+/** The state of a machine at rest that has no kernel threads. Memory that is offline is left out. */
+export function saveState(machine: Machine): State {
+  const { pages, sysctls, layout } = machine;
+  const movable = framesByZone(machine, (page) => pages.has(page, PageFlag.Lru));
+  const frames = framesByZone(machine, (page) => pages.state(page) !== PageState.Hole);
+  const names = SYSCTL_NAMES.filter(
+    (name) => CORE_SYSCTLS.includes(name) || sysctls.get(name) !== SYSCTLS[name].default,
+  );
+  const memoryOf = (memory: PfnRange[]): PfnRange[] => subtractRanges(memory, frames.get(undefined) ?? []);
+  return {
+    format: STATE_FORMAT,
+    kernel: machine.config.kernel,
+    sysctl: {
+      ...Object.fromEntries(names.map((name) => [name, sysctls.get(name)])),
+      lowmem_reserve_ratio: sysctls.lowmemReserveRatios,
+    },
+    ...(!isDeepStrictEqual(layout.geometry, X86_64) && { geometry: layout.geometry }),
+    nodes: layout.nodes.map(({ id, memory, cpus, distances, fallback }) => ({
+      id,
+      memory: memoryOf(memory),
+      cpus,
+      distances,
+      fallback,
+    })),
+    zones: machine.populatedZones().map((zone) => {
+      const implied = isDeepStrictEqual(frames.get(zone), impliedFrames(memoryOf(zone.node.layout.memory), zone));
+      return { ...zoneState(zone, movable.get(zone) ?? []), ...(!implied && { frames: frames.get(zone) }) };
+    }),
+  };
+}
+
+export function writeState(path: string, machine: Machine): void {
+  writeWhole(path, `${JSON.stringify(saveState(machine))}\n`);
+}

@@ -1,0 +1,45 @@
+import type { Cpu } from "../alloc/cpu.js";
+import { drainAllPages } from "../alloc/drain.js";
+import { VmEvent } from "../memory/events.js";
+import type { PerCpu } from "../memory/per-cpu.js";
+import type { Task } from "../sync/port.js";
+import { PageBatch, releasePages } from "./lru.js";
+import { drainAllLruBatches } from "./lru-batch.js";
+import { unmapSlot } from "./mapping.js";
+
+/** `oom_badness`: resident and swapped pages. */
+function badness(cpu: Cpu, task: PerCpu): number {
+  let pages = 0;
+  for (const value of cpu.machine.rmap.slots.subarray(task.mappingStart.value, task.mappingEnd.value)) {
+    pages += value > 0 ? 1 << cpu.pages.order(value) : -value;
+  }
+  return pages;
+}
+
+/** The OOM reaper: frees the victim's memory at once, since the victim itself may be asleep. */
+function* reap(cpu: Cpu, victim: PerCpu): Task {
+  const batch = new PageBatch();
+  let unmapped = 0;
+  drainAllLruBatches(cpu);
+  for (let slot = victim.mappingStart.value; slot < victim.mappingEnd.value && victim.killed.value; slot++) {
+    if (unmapSlot(cpu, slot, batch)) unmapped++;
+    if (cpu.needResched) yield;
+  }
+  releasePages(cpu, batch);
+  cpu.local.count(VmEvent.TaskFrees, unmapped);
+  yield* drainAllPages(cpu);
+}
+
+/** `out_of_memory`: kills the task with the most anonymous memory. Needs `oomMutex`. */
+export function* outOfMemory(cpu: Cpu): Task<boolean> {
+  const { perCpu, nodes } = cpu.machine;
+  const scores = perCpu.map((task) => badness(cpu, task));
+  const worst = Math.max(...scores);
+  if (worst === 0) return false;
+  const victim = perCpu[scores.indexOf(worst)];
+  if (cpu.exchange(victim.killed.words, victim.killed.index, 1, "mark_oom_victim") === 0)
+    cpu.local.count(VmEvent.OomKill, 1);
+  for (const node of nodes) node.pfmemallocWait.wakeIfActive(cpu);
+  yield* reap(cpu, victim);
+  return true;
+}
