@@ -50,9 +50,8 @@ export function discoverMemory(platform: Platform, parameters: BootParameters): 
   }
   const memblock = new Memblock(platform.geometry.pageShift);
   // A kernel has room for its firmware's whole map from the start.
-  for (const set of [memblock.memory, memblock.reserved, memblock.physmem]) set.capacity += 4 * ranges;
+  for (const set of [memblock.memory, memblock.reserved]) set.capacity += 4 * ranges;
   memblock.allowResize();
-  for (const { start, end } of usableRanges(platform.map)) memblock.addPhysmem(start, end - start);
   const firmware = pc && parameters.exactMap ? [] : platform.map;
   const map = pc ? [...firmware, ...(parameters.memmap ?? []), ...BIOS_AREAS] : firmware;
   for (const { start, end } of usableRanges(map)) memblock.add(start, end - start);

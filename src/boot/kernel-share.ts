@@ -5,7 +5,7 @@ import { ARCHITECTURES } from "./architectures.js";
 import type { Memblock } from "./memblock.js";
 import type { BootParameters } from "./parameters.js";
 import type { Platform } from "./platform.js";
-import { memmapSize } from "./sparse.js";
+import { memmapSize, sectionsByNode } from "./sparse.js";
 
 // Sizes that a firmware map cannot tell, as Debian's x86-64 kernels have them.
 /** The image less what is freed after boot. */
@@ -23,7 +23,7 @@ export function reserveImage(memblock: Memblock, platform: Platform): AddressRan
   const { pc, lowMemory } = ARCHITECTURES[platform.arch];
   // Nobody runs a distribution's kernel in a few megabytes.
   const typical = lower(lowMemory ? 12n * MIB : TYPICAL_IMAGE, memblock.memory.totalSize / 8n);
-  const size = alignUp(platform.kernelImage ?? typical, 4n * KIB);
+  const size = alignUp(lower(platform.kernelImage ?? typical, memblock.memory.totalSize / 2n), 4n * KIB);
   if (pc) memblock.reserve(0n, MIB);
   const free = memblock.freeRanges();
   const fit = (min: bigint): bigint | undefined =>
@@ -70,9 +70,10 @@ export function allocateKernelData(memblock: Memblock, platform: Platform, nodes
       else throw tooSmall(platform);
     }
   };
-  const withMemory = nodes.filter((node) => node.memory.length > 0);
-  for (const node of withMemory) {
-    const { memmap, usemap } = memmapSize(node.memory, platform.geometry, flat);
+  const sections = sectionsByNode(nodes, platform.geometry);
+  for (const [index, node] of nodes.entries()) {
+    if (node.memory.length === 0) continue;
+    const { memmap, usemap } = memmapSize(node.memory, sections[index], platform.geometry, flat);
     take((flat ? 0n : NODE_DATA) + usemap, node.id);
     take(memmap, node.id, flat ? page : HUGE_MAPPING);
   }

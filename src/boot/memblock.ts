@@ -28,13 +28,15 @@ function span(base: bigint, size: bigint): AddressRange {
 export class Memblock {
   readonly memory = new RegionSet("memory", (set, inHand) => this.doubleArray(set, inHand));
   readonly reserved = new RegionSet("reserved", (set, inHand) => this.doubleArray(set, inHand));
-  /** All that the firmware found, whatever `mem=` hides. */
+  /** All that the firmware found, whatever `mem=` hides. Only s390 fills it at boot. */
   readonly physmem = new RegionSet("physmem", (set, inHand) => this.doubleArray(set, inHand));
   bottomUp = false;
   /** No allocation reaches past this address. */
   currentLimit = ADDRESS_MAX;
   /** `movable_node`: allocations stay out of hotpluggable memory. */
   movableNode = false;
+  /** What `trim` cut off. The kernel goes on counting it in the total that it prints. */
+  trimmedBytes = 0n;
 
   private readonly pageSize: bigint;
   private canResize = false;
@@ -93,10 +95,12 @@ export class Memblock {
 
   /** `memblock_trim_memory`: shrinks each region to multiples of `align`. */
   trim(align: bigint): void {
+    const before = this.memory.totalSize;
     for (const { start, end } of this.memory.regions) {
       this.memory.remove({ start, end: lower(alignUp(start, align), end) });
       this.memory.remove({ start: higher(alignDown(end, align), start), end });
     }
+    this.trimmedBytes += before - this.memory.totalSize;
   }
 
   /** `memblock_enforce_memory_limit`: keeps the lowest `bytes` of memory. */

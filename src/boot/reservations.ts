@@ -22,7 +22,12 @@ function place(memblock: Memblock, wanted: FloatingReservation, unit: bigint): A
   const size = alignUp(wanted.size, unit);
   const align = higher(wanted.align ?? unit, unit);
   for (const { start, end } of wanted.within.length > 0 ? wanted.within : [{ start: 0n, end: ADDRESS_MAX }]) {
-    const base = memblock.allocRange(size, { align, min: start, max: end });
+    // A window that was an exact fit grows with the rounded size.
+    const base = memblock.allocRange(size, {
+      align,
+      min: start,
+      max: end - start === wanted.size ? start + size : end,
+    });
     if (base === undefined) continue;
     if (wanted.use === "no-map") memblock.free(base, size);
     claim(memblock, { start: base, end: base + size, use: wanted.use });

@@ -5,6 +5,7 @@ import { type ArchName, parseArch } from "../../boot/architectures.js";
 import { type BootParameters, parseBootParameters, reshapesMemory } from "../../boot/parameters.js";
 import type { PlatformNode } from "../../boot/platform.js";
 import { type BootResult, bootPlatform } from "../../boot/setup.js";
+import type { ZoneShape } from "../../boot/snapshot-plan.js";
 import { cpuCountOf, type MachineLayout } from "../../memory/layout.js";
 import type { SysctlValues } from "../../memory/sysctl-values.js";
 import type { Blueprint, Overrides } from "./blueprint.js";
@@ -23,6 +24,7 @@ import {
   topologyOfZoneinfo,
   withMeasuredCounts,
 } from "./measured.js";
+import { shapesOf, withPrintedOrders } from "./shapes.js";
 import { buildTopology, type TopologyFacts } from "./topology.js";
 import type { Zoneinfo } from "./zoneinfo.js";
 import { inferSysctls } from "./zoneinfo-inference.js";
@@ -53,6 +55,8 @@ export interface ResolvedMachine {
   early: Omit<BootResult, "layout">;
   /** The real kernel's own figures, if they are of this very layout and so can be compared. */
   reported?: Zoneinfo;
+  /** With `fromSnapshot`. */
+  snapshot?: ZoneShape[];
 }
 
 /** What is settled before the layout is built. */
@@ -170,6 +174,7 @@ export function assembleMachine(
   notes.push(...(blueprint?.notes ?? []));
   const build = blueprint?.platform ?? (zoneinfo && inferBuild(zoneinfo, overrides, notes));
   if (!build) throw noMap(name, evidence);
+  build.geometry = withPrintedOrders(build, evidence);
   if (zoneinfo) checkAgainstFolder(zoneinfo, evidence, build.geometry.pageShift, notes);
   const release = blueprint?.release ?? evidence.release;
   const kernel = options.kernel ?? blueprint?.kernel ?? (description ? "6.12" : chooseKernel(release, zoneinfo, notes));
@@ -182,7 +187,6 @@ export function assembleMachine(
   layout.transparentHugepages &&=
     added.transparentHugepages ?? evidence.transparentHugepages ?? evidence.parameters?.transparentHugepages ?? true;
   const sysctl = sysctlsOf(evidence, blueprint, layout, notes);
-  const reported = reshapesMemory(added) ? undefined : zoneinfo;
   return {
     name: description?.description.name ?? name,
     arch: build.arch,
@@ -191,6 +195,7 @@ export function assembleMachine(
     sysctl,
     notes,
     early,
-    reported,
+    reported: reshapesMemory(added) ? undefined : zoneinfo,
+    snapshot: options.fromSnapshot ? shapesOf(name, evidence, layout, notes) : undefined,
   };
 }

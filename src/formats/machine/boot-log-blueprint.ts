@@ -1,6 +1,7 @@
 import { formatSize } from "../../base/units.js";
 import { ARCHITECTURES, type ArchName, geometryOf } from "../../boot/architectures.js";
 import { discoverMemory } from "../../boot/discover.js";
+import { TYPICAL_IMAGE } from "../../boot/kernel-share.js";
 import { type BootParameters, parseBootParameters } from "../../boot/parameters.js";
 import type { Platform } from "../../boot/platform.js";
 import { type Geometry, ZONE_NAMES } from "../../memory/layout.js";
@@ -82,7 +83,7 @@ export function blueprintOfBootLog(log: BootLog, overrides: Overrides): Blueprin
     reserved: log.reserved,
     floating: [],
     zoneLimits: arch === "x86-64" ? undefined : zoneLimits,
-    kernelImage: log.imageBytes,
+    kernelImage: log.imageBytes ?? (arch === "x86-64" ? TYPICAL_IMAGE : undefined),
   };
   if (platform.affinity.every(({ node }) => node === 0) && log.srat.length === 0) platform.affinity = [];
   checkAffinity(log, platform, parameters);

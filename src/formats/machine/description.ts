@@ -1,10 +1,9 @@
-import { isNode, LineCounter, parseDocument } from "yaml";
 import { z } from "zod";
-import { InputError, messageOf } from "../../base/errors.js";
 import { LIMITS } from "../../base/limits.js";
 import { KERNEL_VERSIONS } from "../../base/versions.js";
 import { ARCH_NAMES } from "../../boot/architectures.js";
 import { ZONE_NAMES } from "../../memory/layout.js";
+import { type Locate, locateIn, parseYaml, validate } from "../schema.js";
 import type { Source } from "./source.js";
 
 const FORMAT = "zonelock-machine/1";
@@ -68,20 +67,18 @@ export interface CheckedDescription {
   placeOf(...keys: PropertyKey[]): string;
 }
 
-function keyPath(keys: readonly PropertyKey[]): string {
-  return keys.length > 0 ? ` ${z.core.toDotPath(keys)}` : "";
+function checked(data: unknown, locate: Locate): CheckedDescription {
+  const description = validate(
+    machineDescriptionSchema,
+    data,
+    locate,
+    "docs/machines.md lists the keys of a description",
+  );
+  return { description, placeOf: (...keys) => locate(keys) };
 }
 
-function checked(value: unknown, placeOf: CheckedDescription["placeOf"]): CheckedDescription {
-  const result = machineDescriptionSchema.safeParse(value);
-  if (result.success) return { description: result.data, placeOf };
-  const [issue] = result.error.issues;
-  const keys = issue.code === "unrecognized_keys" ? [...issue.path, issue.keys[0]] : issue.path;
-  throw new InputError(placeOf(...keys), issue.message, "docs/machines.md lists the keys of a description");
-}
-
-export function checkDescription(value: unknown, source: string): CheckedDescription {
-  return checked(value, (...keys) => source + keyPath(keys));
+export function checkDescription(data: unknown, source: string): CheckedDescription {
+  return checked(data, locateIn(source));
 }
 
 export function declaresDescription({ lines }: Source): boolean {
@@ -94,19 +91,6 @@ export function resemblesDescription({ lines }: Source): boolean {
 
 /** Reads a description in YAML or JSON. */
 export function parseDescription(path: string, text: string): CheckedDescription {
-  const lineCounter = new LineCounter();
-  const document = parseDocument(text, { lineCounter, prettyErrors: false, logLevel: "error" });
-  const at = (offset: number): string => `${path}:${lineCounter.linePos(offset).line}`;
-  const [error] = document.errors;
-  if (error) throw new InputError(at(error.pos[0]), error.message, "correct the YAML");
-  let value: unknown;
-  try {
-    value = document.toJS();
-  } catch (cause) {
-    throw new InputError(path, messageOf(cause), "correct the YAML");
-  }
-  return checked(value, (...keys) => {
-    const ancestors = keys.map((_, depth) => document.getIn(keys.slice(0, depth + 1), true));
-    return at(ancestors.findLast(isNode)?.range?.[0] ?? 0) + keyPath(keys);
-  });
+  const { data, locate } = parseYaml(text, path);
+  return checked(data, locate);
 }

@@ -28,7 +28,7 @@ export const ANY_TYPE = "any";
 const ZONE_ROW = /^Node (\d{1,4}), zone (\w+) (\d.*)$/;
 const TYPE_ROW = /^Node (\d{1,4}), zone (\w+), type (\w+) ?(.*)$/;
 const BLOCKS_HEADING = /^Number of blocks type (.*)/;
-const ORDERS = { fewest: 7, most: 20 };
+const ORDERS = { fewest: 7, most: 16 };
 
 export function isPagetypeinfo({ lines }: Source): boolean {
   return lines.some((line) => TYPE_ROW.test(line));

@@ -82,6 +82,13 @@ export function parseNodeLists(sources: readonly Source[]): TopologyFacts {
     const { place } = rows[rows.length - 1];
     throw new InputError(place, `node ${partial} lacks its CPUs or its distances`, "copy every node's files");
   }
+  // `numa=fake` lists a CPU on each of the nodes that it cuts from a real one.
+  const seen = new Set<number>();
+  for (const [node, list] of cpus)
+    cpus.set(
+      node,
+      list.filter((cpu) => !seen.has(cpu) && seen.add(cpu)),
+    );
   return { nodes, ...(cpus.size > 0 && { cpus }), distances };
 }
 

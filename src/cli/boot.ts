@@ -1,0 +1,67 @@
+import { Command, Option } from "commander";
+import { InputError, quoted } from "../base/errors.js";
+import { enforceLimit } from "../base/limits.js";
+import { KERNEL_VERSIONS } from "../base/versions.js";
+import { ARCH_NAMES } from "../boot/architectures.js";
+import { PRESET_NAMES } from "../formats/machine/presets.js";
+import { type MachineOptions, resolveMachine } from "../formats/machine/resolve.js";
+import { startMachine } from "../formats/machine/start.js";
+import { writeState } from "../formats/state/save.js";
+import { parseSysctl, type SysctlValues } from "../memory/sysctl-values.js";
+import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
+
+interface BootFlags extends MachineOptions {
+  set?: SysctlValues;
+  show?: View[];
+  saveState?: string;
+}
+
+const HELP = `
+MACHINE is a size such as 512M, host, a preset (${PRESET_NAMES.join(", ")}),
+a boot log, a /proc/zoneinfo, a .dtb, a YAML description, or a folder of such files.
+
+Examples:
+  zonelock boot 8G --cpus 4 --cmdline movablecore=2G
+  zonelock boot host --set vm.watermark_scale_factor=200 --show zoneinfo
+  zonelock boot sosreport-db1/ --from-snapshot --save-state start.json`;
+
+function cpuCount(flag: string): (text: string) => number {
+  return (text) => {
+    if (!/^[1-9]\d*$/.test(text)) throw new InputError(flag, `${quoted(text)} is not a count`, "give 1 or more");
+    enforceLimit("cpus", Number(text), flag, "use fewer CPUs");
+    return Number(text);
+  };
+}
+
+function addSysctl(text: string, earlier: SysctlValues = {}): SysctlValues {
+  const [key, value] = text.split(/=(.*)/s);
+  if (value === undefined) throw new InputError("--set", `${quoted(text)} has no value`, "write it as vm.KEY=VALUE");
+  return { ...earlier, ...parseSysctl(key, value, "--set") };
+}
+
+function boot(spec: string, { set, show = ["summary"], saveState, ...options }: BootFlags): void {
+  const resolved = resolveMachine(spec, options);
+  const { cpu, warnings } = startMachine(resolved, { sysctl: set });
+  for (const note of resolved.notes) process.stderr.write(`note: ${note}\n`);
+  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
+  if (saveState !== undefined) writeState(saveState, cpu.machine);
+  process.stdout.write(show.map((view) => renderView(view, cpu.machine, resolved)).join("\n"));
+}
+
+export function bootCommand(): Command {
+  return new Command("boot")
+    .description("show the nodes, zones and watermarks that Linux builds for a machine")
+    .argument("<MACHINE>", "the machine to boot")
+    .option("--cmdline <WORDS>", "add to the kernel command line: mem=, kernelcore=, movablecore=, cma=, ...")
+    .option("--set <vm.KEY=VALUE>", "set a sysctl; may be repeated", addSysctl)
+    .addOption(new Option("--kernel <V>", "the kernel profile").choices(KERNEL_VERSIONS))
+    .option("--cpus <N>", "CPUs, where the machine has fewer or does not say", cpuCount("--cpus"))
+    .option("--cpus-per-node <N>", "CPUs on each node", cpuCount("--cpus-per-node"))
+    .option("--arch <A>", ARCH_NAMES.join(", "))
+    .option("--page-size <SIZE>", "4K, 16K or 64K")
+    .option("--from-snapshot", "start from the free memory in the machine's buddyinfo or pagetypeinfo")
+    .option("--show <VIEW>", VIEW_NAMES.join(", "), (text, earlier: View[] = []) => [...earlier, ...parseViews(text)])
+    .option("--save-state <FILE>", "write the state that replay starts from")
+    .addHelpText("after", HELP)
+    .action(boot);
+}

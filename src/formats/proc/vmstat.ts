@@ -1,0 +1,9 @@
+import type { Machine } from "../../memory/machine.js";
+import { vmstat } from "../../memory/vmstat.js";
+
+/** /proc/vmstat, with the counters that the simulation keeps. */
+export function formatVmstat(machine: Machine): string {
+  return Object.entries(vmstat(machine))
+    .map(([name, value]) => `${name} ${value}\n`)
+    .join("");
+}

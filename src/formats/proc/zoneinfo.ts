@@ -1,0 +1,80 @@
+import { range } from "../../base/math.js";
+import type { KernelVersion } from "../../base/versions.js";
+import type { Machine } from "../../memory/machine.js";
+import { nodeStats, zoneStats } from "../../memory/vmstat.js";
+import { Watermark, type Zone } from "../../memory/zone.js";
+import { zoneHeading } from "./free-areas.js";
+
+/** `MAX_RECLAIM_RETRIES` */
+const HOPELESS_AFTER = 16;
+
+const OLD_KERNEL_LACKS = ["boost", "promo", "cma", "nr_unaccepted"];
+const NOT_PRINTED: Record<KernelVersion, readonly string[]> = {
+  "6.12": [],
+  "6.1": ["promo", "nr_unaccepted"],
+  "5.10": OLD_KERNEL_LACKS,
+  "2.4": OLD_KERNEL_LACKS,
+};
+
+function fields(zone: Zone, values: Record<string, number>, indent: number, width: number): string[] {
+  return Object.entries(values)
+    .filter(([name]) => !NOT_PRINTED[zone.machine.config.kernel].includes(name))
+    .map(([name, value]) => `${" ".repeat(indent)}${name.padEnd(width)} ${value}`);
+}
+
+function sizes(zone: Zone): string[] {
+  const values = {
+    boost: zone.boost,
+    min: zone.mark(Watermark.Min),
+    low: zone.mark(Watermark.Low),
+    high: zone.mark(Watermark.High),
+    promo: zone.mark(Watermark.Promo),
+    spanned: zone.spanned,
+    present: zone.present.value,
+    managed: zone.managed.value,
+    cma: zone.cmaPages.value,
+  };
+  const protection = zone.node.zones.map(({ type }) => zone.lowmemReserve(type));
+  return [
+    `  pages free     ${zone.freePages}`,
+    ...fields(zone, values, 8, 8),
+    `        protection: (${protection.join(", ")})`,
+  ];
+}
+
+function pagesets(zone: Zone): string[] {
+  const { cpuCount, perCpu } = zone.machine;
+  const online = range(cpuCount).filter((cpu) => perCpu[cpu].offline.value === 0);
+  return online.flatMap((cpu) => {
+    const { count, high, batch, statThreshold } = zone.pageset(cpu);
+    return [
+      `    cpu: ${cpu}`,
+      `              count: ${count}`,
+      `              high:  ${high}`,
+      `              batch: ${batch}`,
+      `  vm stats threshold: ${statThreshold}`,
+    ];
+  });
+}
+
+/** `zoneinfo_show_print` */
+function zoneLines(zone: Zone): string[] {
+  const { node } = zone;
+  if (zone.present.value === 0) return [zoneHeading(zone), ...sizes(zone)];
+  const first = zone === node.zones.find((other) => other.present.value > 0);
+  return [
+    zoneHeading(zone),
+    ...(first ? ["  per-node stats", ...fields(zone, nodeStats(node.zones), 6, 12)] : []),
+    ...sizes(zone),
+    ...fields(zone, zoneStats(zone), 6, 12),
+    "  pagesets",
+    ...pagesets(zone),
+    `  node_unreclaimable:  ${Number(node.kswapdFailures.value >= HOPELESS_AFTER)}`,
+    `  start_pfn:           ${zone.startPfn}`,
+  ];
+}
+
+/** /proc/zoneinfo, with the counters that the simulation keeps. */
+export function formatZoneinfo(machine: Machine): string {
+  return `${machine.zones.flatMap(zoneLines).join("\n")}\n`;
+}
