@@ -11,9 +11,19 @@ import { MemblockFlag, NO_NODE } from "./region-set.js";
 
 /** No architecture has more physical address bits, and frame numbers below it are exact as JavaScript numbers. */
 export const ADDRESS_LIMIT = 1n << 56n;
-/** `E820_MAX_ENTRIES` of a kernel for 1024 nodes, rounded up. Work on the sets is quadratic in it. */
+/** Above what an x86 kernel for 1024 nodes accepts. Work on memblock's sets is quadratic in it. */
 const MAX_RANGES = 4096;
 const SMALLEST_MACHINE = 4n * MIB;
+
+export function enforceRangeLimit(ranges: number, place: string): void {
+  if (ranges > MAX_RANGES) {
+    throw new InputError(
+      place,
+      `${ranges} is past the limit of ${MAX_RANGES} memory ranges`,
+      "join neighbouring ranges",
+    );
+  }
+}
 
 function checkSize(memblock: Memblock, source: string): void {
   const top = memblock.memory.regions.at(-1)?.end ?? 0n;
@@ -45,9 +55,7 @@ function assignNodes(memblock: Memblock, platform: Platform, parameters: BootPar
 export function discoverMemory(platform: Platform, parameters: BootParameters): Memblock {
   const { pc } = ARCHITECTURES[platform.arch];
   const ranges = platform.map.length + platform.affinity.length + platform.reserved.length + platform.floating.length;
-  if (ranges > MAX_RANGES) {
-    throw new InputError(platform.source, `${ranges} ranges are past the limit of ${MAX_RANGES}`, "join neighbours");
-  }
+  enforceRangeLimit(ranges, platform.source);
   const memblock = new Memblock(platform.geometry.pageShift);
   // A kernel has room for its firmware's whole map from the start.
   for (const set of [memblock.memory, memblock.reserved]) set.capacity += 4 * ranges;

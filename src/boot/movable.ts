@@ -2,6 +2,7 @@ import { clipRanges, type Geometry, type NodeLayout, type PfnRange, pagesIn } fr
 import { framesWithin, GIB } from "./addresses.js";
 import type { Memblock } from "./memblock.js";
 import type { BootParameters, CoreSize } from "./parameters.js";
+import type { Platform } from "./platform.js";
 import { MemblockFlag, type MemblockRegion } from "./region-set.js";
 
 /** The first frame of ZONE_MOVABLE, by node id. */
@@ -71,7 +72,7 @@ export function findMovableStarts(
   memblock: Memblock,
   nodes: readonly NodeLayout[],
   parameters: BootParameters,
-  geometry: Geometry,
+  { geometry, movableStarts = new Map() }: Platform,
   floor: number,
 ): MovableStarts {
   let starts: MovableStarts = new Map();
@@ -83,6 +84,8 @@ export function findMovableStarts(
   } else if (wanted > 0) {
     const withMemory = nodes.filter((node) => node.memory.length > 0);
     starts = spreadKernelPages(withMemory, wanted, floor);
+  } else if (!parameters.kernelcore && !parameters.movablecore) {
+    starts = new Map([...movableStarts].map(([id, start]) => [id, Number(start >> BigInt(geometry.pageShift))]));
   }
   const aligned: MovableStarts = new Map();
   for (const { id, memory } of nodes) {

@@ -54,6 +54,8 @@ export interface Platform {
   kernelImage?: bigint;
   /** `reserved` already holds all that the kernel took for itself. */
   measured?: boolean;
+  /** Where Movable began on each node of the real machine. It holds unless the command line says otherwise. */
+  movableStarts?: Map<number, bigint>;
   mirrored?: AddressRange[];
   devices?: Affinity[];
   unaccepted?: AddressRange[];

@@ -128,7 +128,7 @@ export function bootPlatform(
 
   const nodes = layOutNodes(topology, (id) => memblock.pfnRanges(id), kernel);
   const limits = { ...arch.zoneLimits, ...platform.zoneLimits, ...(lowMemoryEnd && { Normal: lowMemoryEnd }) };
-  const zones = layOutZones(memblock, nodes, limits, parameters, geometry);
+  const zones = layOutZones(memblock, nodes, limits, parameters, platform);
   if (image) allocateKernelData(memblock, platform, nodes);
 
   const cma = activateCma([...fixedCma, ...floatingCma], zones, platform, notes);

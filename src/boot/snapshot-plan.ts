@@ -1,3 +1,4 @@
+import { alignUp } from "../base/arena.js";
 import { sumOf } from "../base/math.js";
 import type { Geometry } from "../memory/layout.js";
 import { Migratetype } from "../memory/pageblocks.js";
@@ -17,6 +18,9 @@ export interface ZoneShape {
 }
 
 export type PageRange = [first: Page, end: Page];
+
+/** A zone's present pages. All but `reserved` are managed. */
+export type ZonePages = Record<"ordinary" | "cma" | "reserved", PageRange[]>;
 
 export interface ZonePlan {
   /** The pageblocks outside CMA, by their first page. */
@@ -145,6 +149,17 @@ class Planner {
     });
   }
 
+  /** Pageblocks that hold only the kernel's own memory make up the counts that are still short. */
+  typeReserved(reserved: readonly PageRange[]): void {
+    const size = 1 << this.pageblockOrder;
+    for (const [first, end] of reserved) {
+      for (let block = alignUp(first, size); block + size <= end; block += size) {
+        const type = [Migratetype.Unmovable, Migratetype.Reclaimable].find((owed) => this.quota[owed] > 0);
+        if (type !== undefined) this.retype(block, 0, type);
+      }
+    }
+  }
+
   place(type: Migratetype, room: Block[]): Block[] {
     return carve(room, this.wanted[type], 0, this.free);
   }
@@ -170,15 +185,14 @@ class Planner {
   }
 }
 
-/** `ordinary` and `cma` are the zone's managed pages. */
 export function planZone(
   shape: ZoneShape,
-  ordinary: readonly PageRange[],
-  cma: readonly PageRange[],
+  { ordinary, cma, reserved }: ZonePages,
   { maxOrder, pageblockOrder }: Geometry,
 ): ZonePlan {
   const planner = new Planner(shape, pageblockOrder);
   const ordinaryRoom = planner.placeSmall(planner.placeLarge(blocksOf(ordinary, maxOrder)));
+  planner.typeReserved(reserved);
   const cmaRoom = planner.place(Migratetype.Cma, blocksOf(cma, maxOrder));
   return { ...planner.placeRest(cmaRoom.concat(ordinaryRoom)), types: planner.types, free: planner.free };
 }

@@ -22,13 +22,14 @@ function emptyFreeLists(cpu: Cpu, zone: Zone): void {
 }
 
 function planFor({ layout, sections }: Machine, shape: ZoneShape): ZonePlan {
-  const managed = mergeRanges(
-    layout.zones.find(({ node, name }) => node === shape.node && name === shape.name)?.managed ?? [],
-  );
+  const zone = layout.zones.find(({ node, name }) => node === shape.node && name === shape.name);
+  const managed = mergeRanges(zone?.managed ?? []);
+  const reserved = subtractRanges(zone?.present ?? [], managed);
   const ordinary = subtractRanges(managed, layout.cma ?? []);
   const pages = (ranges: PfnRange[]): PageRange[] =>
     ranges.map(([start, end]) => [sections.pageOf(start), sections.pageOf(start) + end - start]);
-  return planZone(shape, pages(ordinary), pages(subtractRanges(managed, ordinary)), layout.geometry);
+  const cma = subtractRanges(managed, ordinary);
+  return planZone(shape, { ordinary: pages(ordinary), cma: pages(cma), reserved: pages(reserved) }, layout.geometry);
 }
 
 function fill(cpu: Cpu, zone: Zone, plan: ZonePlan): void {

@@ -11,6 +11,7 @@ import type { ZoneLimits } from "./architectures.js";
 import type { Memblock } from "./memblock.js";
 import { findMovableStarts, mirroredCore } from "./movable.js";
 import type { BootParameters } from "./parameters.js";
+import type { Platform } from "./platform.js";
 
 /** The frames that each addressable zone may hold on any node (the first part of `free_area_init`). */
 function zoneBounds(memory: readonly PfnRange[], limits: ZoneLimits, geometry: Geometry): Map<ZoneName, PfnRange> {
@@ -57,11 +58,11 @@ export function layOutZones(
   nodes: readonly NodeLayout[],
   limits: ZoneLimits,
   parameters: BootParameters,
-  geometry: Geometry,
+  platform: Platform,
 ): ZoneLayout[] {
-  const bounds = zoneBounds(memblock.pfnRanges(), limits, geometry);
+  const bounds = zoneBounds(memblock.pfnRanges(), limits, platform.geometry);
   const floor = Math.max(...[...bounds.values()].map(([start]) => start));
-  const starts = findMovableStarts(memblock, nodes, parameters, geometry, floor);
+  const starts = findMovableStarts(memblock, nodes, parameters, platform, floor);
   const mirrored = mirroredCore(memblock, parameters);
   return nodes.flatMap((node) => zonesOfNode(node, bounds, starts.get(node.id) ?? Infinity, mirrored));
 }

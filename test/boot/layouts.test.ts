@@ -72,6 +72,15 @@ describe("zones and nodes", () => {
     expect(managedPages(machine)).toBe(managedPages(resolveFiles(files)));
   });
 
+  it("keeps a real machine's Movable zone when the files do not say what made it", () => {
+    const log = recorded("6.12-movablecore", "dmesg");
+    const spans = zoneSpans(resolveFiles({ log }));
+    expect(zoneSpans(resolveFiles({ log: log.replaceAll("movablecore=80%", "") }))).toEqual(spans);
+    expect(
+      zoneSpans(resolveFiles({ zoneinfo: recorded("6.12-movablecore", "zoneinfo") }, { cmdline: "cma=8M" })),
+    ).toEqual(spans);
+  });
+
   it("scales the kernel's share down on a small machine", () => {
     expect(managedPages(resolveMachine("32M", { cpus: 64 }))).toBeGreaterThan(0.7 * 8192);
   });

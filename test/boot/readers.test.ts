@@ -25,6 +25,7 @@ describe("files as people save them", () => {
     "mail quoting": (text) => `On Monday, A wrote:\n${eachLine(text, (line) => `> > ${line}`)}`,
     "a prompt": (text) => `[root@db1 ~]# cat it\n${text}[root@db1 ~]# `,
     "other blanks": (text) => eachLine(text, (line) => `\t${line.replace(/\s+/g, "  ")} `),
+    "wrapped lines": (text) => text.replace(/(e820: \[mem) (\S+) /g, "$1\n$2\n"),
     journalctl: (text) => eachLine(text, (line) => `Oct 02 02:18:24 db1 kernel: ${line.replace(stamp, "")}`),
     "dmesg -T": (text) => eachLine(text, (line) => line.replace(stamp, "[Mon Oct  2 02:18:24 2023] ")),
     "dmesg -r in colour": (text) => eachLine(text, (line) => `<6>\u001b[32m${line}\u001b[0m`),
@@ -101,6 +102,11 @@ describe("files as people save them", () => {
     });
     expect(zoneSpans(machine)).toEqual(["0 Normal 0-768", "0 HighMem 768-1024"]);
     expect(machine).toMatchObject({ arch: "arm", kernel: "5.10", layout: { nodes: [{ cpus: [0] }] } });
+  });
+
+  it("reads a pasted description", () => {
+    const pasted = "> ```\n> me@db1:~$ cat m.yaml\n> nodes:\n>   - memory: 1G\n>     cpus: 3\n> ```\n";
+    expect(resolveFiles({ pasted }).layout).toEqual(resolveMachine("1G", { cpus: 3 }).layout);
   });
 
   it("reads an unquoted 5.10 in YAML", () => {

@@ -91,12 +91,7 @@ describe("views and warnings", () => {
   });
 
   it("prints the pagetypeinfo that it started from", () => {
-    // The real counts of pageblocks also depend on where the kernel's own memory lay.
-    const masked = (text: string): string =>
-      text.replace(/(?<=^Node \d, zone .{8} ).*/gm, (row) => row.replace(/./g, "."));
-    expect(masked(show(folder(name, { fromSnapshot: true }), "pagetypeinfo"))).toBe(
-      masked(recorded(name, "pagetypeinfo")),
-    );
+    expect(show(folder(name, { fromSnapshot: true }), "pagetypeinfo")).toBe(recorded(name, "pagetypeinfo"));
   });
 
   it("reads its own zoneinfo back", () => {

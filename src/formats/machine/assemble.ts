@@ -181,9 +181,9 @@ export function assembleMachine(
   const nodes = buildTopology(factsOf(evidence, blueprint, options.cpusPerNode ? [] : notes), options, name, notes);
   const added = parseBootParameters(options.cmdline ?? "", "--cmdline");
   const setting = { kernel, nodes, added, notes };
-  const { layout, ...early } = zoneinfo
-    ? bootMeasured(zoneinfo, build, blueprint, setting)
-    : boot(blueprint as Blueprint, setting);
+  const booted = zoneinfo ? bootMeasured(zoneinfo, build, blueprint, setting) : blueprint && boot(blueprint, setting);
+  if (!booted) throw noMap(name, evidence);
+  const { layout, ...early } = booted;
   layout.transparentHugepages &&=
     added.transparentHugepages ?? evidence.transparentHugepages ?? evidence.parameters?.transparentHugepages ?? true;
   const sysctl = sysctlsOf(evidence, blueprint, layout, notes);

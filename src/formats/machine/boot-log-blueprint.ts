@@ -6,8 +6,8 @@ import { type BootParameters, parseBootParameters } from "../../boot/parameters.
 import type { Platform } from "../../boot/platform.js";
 import { type Geometry, ZONE_NAMES } from "../../memory/layout.js";
 import type { Blueprint, Overrides } from "./blueprint.js";
-import type { BootLog } from "./boot-log.js";
 import { agreesWithKernel, checkAffinity, checkTotal, checkWhole } from "./boot-log-checks.js";
+import type { BootLog } from "./boot-log-lines.js";
 import { placeOf } from "./source.js";
 import type { TopologyFacts } from "./topology.js";
 
@@ -83,6 +83,7 @@ export function blueprintOfBootLog(log: BootLog, overrides: Overrides): Blueprin
     reserved: log.reserved,
     floating: [],
     zoneLimits: arch === "x86-64" ? undefined : zoneLimits,
+    movableStarts: log.movableStarts,
     kernelImage: log.imageBytes ?? (arch === "x86-64" ? TYPICAL_IMAGE : undefined),
   };
   if (platform.affinity.every(({ node }) => node === 0) && log.srat.length === 0) platform.affinity = [];

@@ -5,7 +5,7 @@ import { discoverMemory } from "../../boot/discover.js";
 import type { BootParameters } from "../../boot/parameters.js";
 import type { Platform } from "../../boot/platform.js";
 import { type PfnRange, pagesIn, subtractRanges } from "../../memory/layout.js";
-import { type BootLog, COPY_LOG_AGAIN } from "./boot-log.js";
+import { type BootLog, COPY_LOG_AGAIN } from "./boot-log-lines.js";
 import { placeOf } from "./source.js";
 
 // A log says how much memory there is up to four times over. Where the accounts differ, lines were lost.

@@ -3,6 +3,7 @@ import { parseSize } from "../../base/units.js";
 import { KERNEL_VERSIONS } from "../../base/versions.js";
 import { type AddressRange, GIB, higher, KIB, lower, MIB, overlap } from "../../boot/addresses.js";
 import { ARCHITECTURES, type ArchName, geometryOf } from "../../boot/architectures.js";
+import { enforceRangeLimit } from "../../boot/discover.js";
 import type { FirmwareRange } from "../../boot/e820.js";
 import { parseBootParameters } from "../../boot/parameters.js";
 import type { Affinity, Platform, ReservationUse } from "../../boot/platform.js";
@@ -66,6 +67,7 @@ function placeBanks(nodes: DescribedNode[], ramStart: bigint, hole: AddressRange
           "move one of them",
         );
       }
+      enforceRangeLimit(banks.length + 1, checked.placeOf(...keys, "memory"));
       banks.push({ ...bank, node });
     }
   }

@@ -1,7 +1,9 @@
 import { InputError } from "../../base/errors.js";
+import { enforceLimit } from "../../base/limits.js";
 import { formatSize } from "../../base/units.js";
 import { ADDRESS_MAX, type AddressRange, overlap } from "../../boot/addresses.js";
 import { ARCHITECTURES, type ArchName, geometryOf } from "../../boot/architectures.js";
+import { enforceRangeLimit } from "../../boot/discover.js";
 import type { FirmwareRange } from "../../boot/e820.js";
 import { parseBootParameters } from "../../boot/parameters.js";
 import type { Affinity, Platform, ReservationUse } from "../../boot/platform.js";
@@ -75,6 +77,7 @@ function banksOf({ root, path }: Fdt, cells: Cells): Affinity[] {
           `check ${property}`,
         );
       }
+      enforceRangeLimit(banks.length + 1, path);
       banks.push({ ...range, node, hotplug: memory.properties.has("hotpluggable") });
     }
   }
@@ -136,6 +139,7 @@ export function blueprintOfDeviceTree(fdt: Fdt, overrides: Overrides): Blueprint
   const cells = cellsOf(root, [1, 1]);
   const banks = banksOf(fdt, cells);
   const cpuNodes = child(root, "cpus")?.children.filter((node) => /^cpu(@|$)/.test(node.name)) ?? [];
+  enforceLimit("cpus", cpuNodes.length, path, "use fewer CPUs");
   const core = text(cpuNodes[0], "compatible");
   const narrow = core === undefined ? cells[0] === 1 : ARMV7_CORE.test(core);
   const arch: ArchName = overrides.arch ?? (narrow && (overrides.pageShift ?? 12) === 12 ? "arm" : "arm64");

@@ -1,4 +1,5 @@
 import { InputError, quoted } from "../../base/errors.js";
+import { enforceLimit } from "../../base/limits.js";
 import type { ZoneName } from "../../memory/layout.js";
 import { lastLine, placeOf, type Source } from "./source.js";
 import { parseZoneName, zoneLabel } from "./zoneinfo.js";
@@ -65,6 +66,7 @@ function countsIn(text: string, width: number | undefined, place: string): numbe
 function zoneIn(zones: ZoneCounts[], node: string, name: string, place: string): ZoneCounts {
   const known = zones.find((zone) => zone.node === Number(node) && zone.name === name);
   if (known) return known;
+  enforceLimit("nodes", Number(node) + 1, place, "check the file");
   zones.push({
     place,
     node: Number(node),

@@ -45,6 +45,11 @@ export function topologyOfZoneinfo(zoneinfo: Zoneinfo, known: TopologyFacts, not
   const { path, zones } = zoneinfo;
   const cpuCount = zones[0].pagesets.length;
   const facts = { ...known, nodes: [...zoneinfo.nodes, ...(known.nodes ?? [])], cpuCount };
+  if (zoneinfo.crossesNodes && new Set(facts.nodes).size === 1) {
+    notes.push(
+      `${zones[zones.length - 1].place}: the counters tell of a second node, which is missing; is the file cut off?`,
+    );
+  }
   if (known.cpus?.size || inferKernel(zoneinfo) === "5.10") return facts;
   const shares = zoneinfo.nodes.map((node) => inferCpusOnNode(zoneinfo, node) ?? Number.NaN);
   // A node without CPUs divides by those of the whole machine.
@@ -176,6 +181,9 @@ export function platformOfLayout(layout: MachineLayout, arch: ArchName, source: 
       arch === "x86-64"
         ? {}
         : Object.fromEntries(geometry.zoneNames.map((name) => [name, bytes([0, endOf(name)]).end])),
+    movableStarts: new Map(
+      zones.filter(({ name }) => name === "Movable").map(({ node, startPfn }) => [node, bytes([startPfn, 0]).start]),
+    ),
     measured: true,
     transparentHugepages: layout.transparentHugepages,
   };

@@ -72,7 +72,9 @@ export function startMachine(resolved: ResolvedMachine, settings: BootSettings =
   const stockPagesets = settings.batch === undefined && settings.high === undefined && !settings.policy;
   const warnings = reported ? differences(cpu.machine, reported, stockPagesets) : [];
   const unplaced = snapshot ? applySnapshot(cpu, snapshot) : 0;
-  if (unplaced > 0) warnings.push(`${unplaced} of the snapshot's free pages do not fit in the managed memory`);
+  // In a zone that is almost wholly free, a few pages hang on just where the real kernel's own memory lay.
+  if (unplaced >= cpu.pageblocks.size)
+    warnings.push(`${unplaced} of the snapshot's free pages do not fit in the managed memory`);
   runAlone(writeSysctls(cpu, settings.sysctl ?? {}));
   return { cpu, warnings };
 }

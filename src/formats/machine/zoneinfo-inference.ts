@@ -62,11 +62,13 @@ function commonest(values: readonly number[]): number | undefined {
 
 /** Since 5.14 a node's CPUs share out its low mark as their `high`. Gives the CPUs that this implies for a node. */
 export function inferCpusOnNode({ zones }: Zoneinfo, node: number): number | undefined {
-  const zone = largest(zones.filter((candidate) => candidate.node === node));
-  if (!zone) return undefined;
-  const low = zone.low - zone.boost;
-  const exact = highsOf(zone).filter((high) => Math.floor(low / Math.round(low / high)) === high);
-  return commonest(exact.map((high) => Math.round(low / high)).filter((cpus) => cpus <= zone.pagesets.length));
+  const implied = (zone: ZoneReport): number[] => {
+    const low = zone.low - zone.boost;
+    const exact = highsOf(zone).filter((high) => Math.floor(low / Math.round(low / high)) === high);
+    return exact.map((high) => Math.round(low / high)).filter((cpus) => cpus <= zone.pagesets.length);
+  };
+  // In a small zone, almost any value fits by chance.
+  return commonest(zones.filter((zone) => zone.node === node && zone.pagesets[0]?.batch !== 1).flatMap(implied));
 }
 
 function minFreePages(sharers: readonly ZoneReport[]): number {

@@ -1,4 +1,5 @@
 import { InputError, quoted } from "../../base/errors.js";
+import { enforceLimit } from "../../base/limits.js";
 import { ZONE_NAMES, type ZoneName } from "../../memory/layout.js";
 import { lastLine, placeOf, type Source } from "./source.js";
 
@@ -34,6 +35,8 @@ export interface Zoneinfo {
   zoneNames: ZoneName[];
   /** Which of the fields that only some kernels print are there. */
   printed: Set<string>;
+  /** Whether the NUMA counters show pages that went to, or came from, another node. */
+  crossesNodes: boolean;
 }
 
 interface Draft extends Pick<ZoneReport, "node" | "name" | "pagesets"> {
@@ -98,6 +101,7 @@ function readDrafts(source: Source): Draft[] {
     const zone = drafts.at(-1);
     if (header) {
       const [node, name] = [Number(header[1]), parseZoneName(header[2], place)];
+      enforceLimit("nodes", node + 1, place, "describe a part of the machine in YAML");
       // A watcher's output repeats the file; the first copy will do.
       if (drafts[0]?.node === node && drafts[0].name === name) break;
       drafts.push({ node, name, first: index, last: index, fields: {}, pagesets: [] });
@@ -195,6 +199,9 @@ export function parseZoneinfo(source: Source): Zoneinfo {
     zones,
     nodes: [...new Set(all.map((zone) => zone.node))],
     zoneNames: ZONE_NAMES.filter((name) => all.some((zone) => zone.name === name)),
+    crossesNodes: source.lines
+      .slice(0, drafts[drafts.length - 1].last)
+      .some((line) => /^numa_(other|miss|foreign) [1-9]/.test(line)),
     printed: new Set(drafts.flatMap((draft) => Object.keys({ ...draft.fields, ...draft.pagesets[0] }))),
   };
 }
