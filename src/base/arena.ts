@@ -27,7 +27,7 @@ export class Arena {
   readonly longs: Float64Array;
   private next = 0;
 
-  constructor(buffer: SharedArrayBuffer) {
+  constructor(readonly buffer: SharedArrayBuffer) {
     this.words = new Int32Array(buffer);
     this.longs = new Float64Array(buffer);
   }

@@ -1,6 +1,6 @@
 /** The kernel's `clamp`: when the bounds cross, a value at or above `high` gives `high` and any other gives `low`. */
 export function clamp(value: number, low: number, high: number): number {
-  return value >= high ? high : value <= low ? low : value;
+  return value >= high ? high : Math.max(value, low);
 }
 
 /** Position of the highest set bit, counted from 1. */

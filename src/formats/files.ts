@@ -1,4 +1,17 @@
-import { closeSync, openSync, readSync, realpathSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  accessSync,
+  closeSync,
+  constants,
+  openSync,
+  readSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { InputError, messageOf } from "../base/errors.js";
 import { enforceLimit, LIMITS } from "../base/limits.js";
@@ -74,6 +87,22 @@ export function decodeText(bytes: Uint8Array): string {
 
 export function readText(path: string): string {
   return decodeText(readBytes(path));
+}
+
+/** A file that ships with the package. */
+export function packageFile(...parts: string[]): string {
+  return join(dirname(createRequire(import.meta.url).resolve("zonelock/package.json")), ...parts);
+}
+
+/** Fails now, rather than after a long run, if `path` cannot be written. */
+export function checkWritable(path: string): void {
+  try {
+    const existing = statSync(path, { throwIfNoEntry: false });
+    if (existing?.isDirectory() || path === "") throw new InputError(path || '""', SYSTEM_CAUSES.EISDIR, "name a file");
+    accessSync(existing ? path : dirname(path), constants.W_OK);
+  } catch (error) {
+    throw fileError(path, error);
+  }
 }
 
 /** Writes the whole file or leaves the old one as it was. A name that ends in `.gz` is gzipped. */

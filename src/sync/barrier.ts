@@ -26,6 +26,11 @@ export class Barrier {
     this.led = arena.cell();
   }
 
+  /** For observers. */
+  get hasOpened(): boolean {
+    return this.generation.value > 0;
+  }
+
   /** Waits for all the others. Exactly one member gets `true`. */
   *arrive(cpu: Port): Task<boolean> {
     // Lets virtual time catch up, so that the last to arrive really is the last.

@@ -1,0 +1,40 @@
+import { Command } from "commander";
+import { ScriptRunner } from "../api/replay.js";
+import { checkWritable, readText } from "../formats/files.js";
+import { formatResult, parseScript } from "../formats/script.js";
+import { readState } from "../formats/state/load.js";
+import { writeState } from "../formats/state/save.js";
+import { assertInvariants } from "../invariants/check.js";
+
+const HELP = `
+Each result line is: PFN LOCKS WOKE CACHED. Files may be gzipped.
+
+Example:
+  zonelock boot 512M --save-state start.json
+  zonelock replay examples/ops.txt --state start.json --save-state end.json`;
+
+function replayAction(path: string, { state, saveState }: { state: string; saveState?: string }): void {
+  const operations = parseScript(readText(path), path);
+  const cpu = readState(state);
+  if (saveState !== undefined) checkWritable(saveState);
+  const runner = new ScriptRunner(cpu, path);
+  let lines = "";
+  try {
+    for (const operation of operations) lines += `${formatResult(runner.run(operation))}\n`;
+  } finally {
+    // The lines before a wrong one are still right.
+    process.stdout.write(lines);
+  }
+  assertInvariants(cpu.machine, cpu.kernel);
+  if (saveState !== undefined) writeState(saveState, cpu.machine);
+}
+
+export function replayCommand(): Command {
+  return new Command("replay")
+    .description("run a script of allocations on a saved state, and print a result line for each")
+    .argument("<OPS>", "the script")
+    .requiredOption("--state <START>", "the state to start from")
+    .option("--save-state <END>", "write the state at the end")
+    .addHelpText("after", HELP)
+    .action(replayAction);
+}

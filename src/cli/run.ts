@@ -1,0 +1,78 @@
+import { Command } from "commander";
+import { type FinishedRun, type RunProgress, runScenario } from "../api/run.js";
+import { checkWritable, writeWhole } from "../formats/files.js";
+import { formatChromeTrace, MOST_LOCK_EVENTS } from "../report/chrome-trace.js";
+import { colorsFor } from "../report/colors.js";
+import { formatRunReport } from "../report/run-report.js";
+import { formatCount } from "../report/table.js";
+import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
+import { addRunFlags, combineOptions, optionsOfFlags } from "./run-flags.js";
+import { interruptible, note, Progress, warn } from "./terminal.js";
+
+interface OutputFlags extends Record<string, unknown> {
+  json?: boolean;
+  show?: View[];
+  traceOut?: string;
+}
+
+const EXAMPLES = `
+Examples:
+  zonelock run --workload bulk --cpus 2 --batch 1
+  zonelock run --machine skylake-ex --workload page-fault --batch 31 --duration 200ms
+  zonelock run examples/mixed.yaml --json`;
+
+function progressText({ allocs, fraction }: RunProgress): string {
+  return `${fraction === undefined ? "" : `${Math.floor(100 * fraction)}%, `}${formatCount(allocs)} allocations`;
+}
+
+function writeLockTrace(path: string, { lockEvents, prepared, result }: FinishedRun): void {
+  const holds = result.lockClasses.zone.acquisitions + result.lockClasses.lru.acquisitions;
+  writeWhole(path, formatChromeTrace(lockEvents, prepared.cpu.machine.timedLocks, prepared.plan.actors));
+  if (lockEvents.length < holds)
+    note(`${path} has the first ${formatCount(lockEvents.length)} of ${formatCount(holds)} lock holds`);
+}
+
+function print({ result, prepared }: FinishedRun, { json, show = [] }: OutputFlags): void {
+  const views = show.map((view) => [view, renderView(view, prepared.cpu.machine, prepared.resolved)]);
+  for (const warning of result.warnings) warn(warning);
+  if (json)
+    process.stdout.write(
+      `${JSON.stringify(views.length > 0 ? { ...result, views: Object.fromEntries(views) } : result)}\n`,
+    );
+  else
+    process.stdout.write(
+      [formatRunReport(result, colorsFor(process.stdout)), ...views.map(([, text]) => text)].join("\n"),
+    );
+}
+
+async function runAction(path: string | undefined, flags: OutputFlags): Promise<void> {
+  const { options, locate } = combineOptions(path, optionsOfFlags(flags), "run");
+  const { traceOut } = flags;
+  if (traceOut !== undefined) checkWritable(traceOut);
+  const progress = new Progress();
+  await interruptible(async (signals) => {
+    const finished = await runScenario(options, {
+      ...signals,
+      locate,
+      lockEventLimit: traceOut === undefined ? 0 : MOST_LOCK_EVENTS,
+      onNote: note,
+      onProgress: (state) => progress.update(progressText(state)),
+    }).finally(() => progress.clear());
+    print(finished, flags);
+    if (traceOut !== undefined) writeLockTrace(traceOut, finished);
+  });
+}
+
+export function runCommand(): Command {
+  return addRunFlags(new Command("run"))
+    .description("drive the allocator with a workload, and report lock contention and pcp batching")
+    .argument("[SCENARIO.yaml]", "a scenario file; flags override it")
+    .option("--json", "print one JSON object instead of the report")
+    .option("--show <VIEW>", `then print ${VIEW_NAMES.join(", ")}`, (text, earlier: View[] = []) => [
+      ...earlier,
+      ...parseViews(text),
+    ])
+    .option("--trace-out <FILE>", "write lock waits and holds as Chrome trace events, for Perfetto")
+    .addHelpText("after", EXAMPLES)
+    .action(runAction);
+}

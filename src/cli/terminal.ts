@@ -1,0 +1,50 @@
+// What the commands share on the terminal: notes, progress and Ctrl-C.
+import yoctoSpinner from "yocto-spinner";
+import { colorsFor } from "../report/colors.js";
+
+export const EXIT_INTERRUPTED = 130;
+/** How long the workloads get to finish after Ctrl-C. */
+const GRACE_MS = 10_000;
+
+export function note(text: string): void {
+  process.stderr.write(`note: ${text}\n`);
+}
+
+export function warn(text: string): void {
+  process.stderr.write(`${colorsFor(process.stderr).yellow("warning:")} ${text}\n`);
+}
+
+/** One line on stderr that rewrites itself. It shows only on a terminal, from the first update. */
+export class Progress {
+  private spinner: ReturnType<typeof yoctoSpinner> | undefined;
+
+  update(text: string): void {
+    if (!process.stderr.isTTY) return;
+    this.spinner ??= yoctoSpinner({ text, handleSignals: false }).start();
+    this.spinner.text = text;
+  }
+
+  clear(): void {
+    this.spinner?.stop();
+    this.spinner = undefined;
+  }
+}
+
+/** The first Ctrl-C raises `stopSignal`; a second, or a wait that is too long, raises `signal`. */
+export async function interruptible<Result>(
+  work: (signals: { signal: AbortSignal; stopSignal: AbortSignal }) => Promise<Result>,
+): Promise<Result> {
+  const [abort, stop] = [new AbortController(), new AbortController()];
+  const interrupt = (): void => {
+    process.exitCode = EXIT_INTERRUPTED;
+    if (stop.signal.aborted) abort.abort();
+    stop.abort();
+    setTimeout(() => abort.abort(), GRACE_MS).unref();
+  };
+  process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
+  try {
+    return await work({ signal: abort.signal, stopSignal: stop.signal });
+  } finally {
+    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
+  }
+}

@@ -1,0 +1,57 @@
+// What happens inside a worker.
+import { Arena } from "../../base/arena.js";
+import { loadPolicy } from "../../kernels/policy-module.js";
+import { kernelFor } from "../../kernels/profiles.js";
+import { Machine, type MachineImage } from "../../memory/machine.js";
+import type { LockStats } from "../../sync/lock-stats.js";
+import { runActor } from "../../workloads/actors.js";
+import { RunControl } from "../../workloads/control.js";
+import type { ActorPlan, RunPlan } from "../../workloads/plan.js";
+import type { ActorReport } from "../../workloads/process.js";
+import type { LockEvent } from "../engine.js";
+import { ThreadCpu } from "./thread-cpu.js";
+
+export interface Assignment {
+  image: MachineImage;
+  plan: RunPlan;
+  actor: ActorPlan;
+  control: SharedArrayBuffer;
+  epoch: bigint;
+}
+
+export interface ThreadOutcome {
+  report: ActorReport;
+  locks: LockStats[];
+  lockEvents: LockEvent[];
+}
+
+/** Maps the machine into this thread, and returns the function that runs the actor to its end. */
+export async function attach({ image, plan, actor, control, epoch }: Assignment): Promise<() => ThreadOutcome> {
+  const machine = new Machine(image);
+  const kernel = kernelFor(machine.config, plan.policy === undefined ? undefined : await loadPolicy(plan.policy));
+  const shared = new RunControl(plan, new Arena(control));
+  const eventLimit = Math.ceil(plan.lockEventLimit / plan.cpus);
+  const cpu = new ThreadCpu(machine, kernel, actor.id, shared.mailboxes[actor.id], epoch, eventLimit);
+  return () => ({
+    report: cpu.drive(runActor(cpu, actor, plan, shared)),
+    locks: cpu.lockStats,
+    lockEvents: cpu.lockEvents,
+  });
+}
+
+/** The control plane of a kernel thread's worker. A worker that waits cannot answer, so stopping goes through memory. */
+export class KthreadService {
+  private body: (() => ThreadOutcome) | undefined;
+
+  async attach(assignment: Assignment): Promise<void> {
+    this.body = await attach(assignment);
+  }
+
+  /** Resolves with the report once the thread has been told to stop. */
+  start(): ThreadOutcome {
+    const { body } = this;
+    if (!body) throw new Error("start() before attach()");
+    this.body = undefined;
+    return body();
+  }
+}

@@ -1,0 +1,53 @@
+// Starting worker threads and talking to them.
+import { createRequire } from "node:module";
+import { type MessagePort, Worker } from "node:worker_threads";
+import { type Endpoint, expose, type Remote, wrap } from "comlink";
+
+const require = createRequire(import.meta.url);
+/** comlink's adapter has no ES module that Node can load. */
+const nodeEndpoint: (port: MessagePort | Worker) => Endpoint = require("comlink/dist/umd/node-adapter.js");
+
+/** The compiled entry point in `workers/`, from source and from a build alike. */
+export function workerPath(name: string): string {
+  return require.resolve(`#workers/${name}`);
+}
+
+/** A worker must not inherit flags such as `--input-type` or `--eval`, which apply to the main script alone. */
+export const WORKER_OPTIONS = { execArgv: [] };
+
+export function exposeOn(port: MessagePort, service: object): void {
+  expose(service, nodeEndpoint(port));
+}
+
+/** A long-lived worker with a typed control plane. Calls fail, rather than hang, if it dies. */
+export class ServiceWorker<Service> {
+  private readonly worker: Worker;
+  private readonly remote: Remote<Service>;
+  private readonly pending = new Set<(error: Error) => void>();
+  private death: Error | undefined;
+
+  constructor(name: string) {
+    this.worker = new Worker(workerPath(name), WORKER_OPTIONS);
+    this.remote = wrap<Service>(nodeEndpoint(this.worker));
+    const die = (error: Error): void => {
+      this.death ??= error;
+      for (const reject of this.pending) reject(this.death);
+    };
+    this.worker.on("error", die);
+    this.worker.on("exit", (code) => die(new Error(`worker exited with code: ${code}`)));
+  }
+
+  call<Result>(method: (service: Remote<Service>) => Promise<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      if (this.death) return reject(this.death);
+      this.pending.add(reject);
+      return method(this.remote)
+        .then(resolve, reject)
+        .finally(() => this.pending.delete(reject));
+    });
+  }
+
+  async terminate(): Promise<void> {
+    await this.worker.terminate();
+  }
+}

@@ -1,0 +1,145 @@
+// Pairs a trace's frees with its allocations, in one streaming pass.
+import { InputError } from "../../base/errors.js";
+import { enforceLimit } from "../../base/limits.js";
+import type { TracePlan } from "../../workloads/plan.js";
+import { TraceWriter } from "../../workloads/trace-file.js";
+import { EventReader, type TraceEvent } from "./events.js";
+import { forEachLine } from "./lines.js";
+
+/** A slot is reused only once this many others are free, so that reuse seldom makes one CPU wait for another. */
+const SPARE_SLOTS = 4096;
+
+export interface TraceSummary {
+  /** The highest CPU number in the trace, plus one. */
+  cpus: number;
+  allocs: number;
+  frees: number;
+  /** Frees of pages that were allocated before the trace began, or whose allocation was lost. They are skipped. */
+  unpairedFrees: number;
+  /** Allocations that the trace never frees, or hands out again. They are freed at the end, or at that point. */
+  unpairedAllocs: number;
+  /** Frees at another order than the allocation's, as after a split. The whole block is freed. */
+  orderMismatches: number;
+  /** Allocations that failed on the traced machine. They are skipped. */
+  failedAllocs: number;
+  /** `LOST EVENTS` markers, and a last line that is cut off. */
+  gaps: number;
+  /** The most pages that the trace holds at once. */
+  peakPages: number;
+}
+
+class Pairer {
+  readonly summary: TraceSummary = {
+    cpus: 0,
+    allocs: 0,
+    frees: 0,
+    unpairedFrees: 0,
+    unpairedAllocs: 0,
+    orderMismatches: 0,
+    failedAllocs: 0,
+    gaps: 0,
+    peakPages: 0,
+  };
+  readonly kinds: TracePlan["kinds"] = [];
+  readonly turns: number[] = [];
+  readonly live = new Map<number, number>();
+  private readonly orders: number[] = [];
+  private readonly kindIndexes = new Map<number, number>();
+  private heldPages = 0;
+  private spare: number[] = [];
+  private freed: number[] = [];
+
+  constructor(
+    private readonly writer: TraceWriter,
+    private readonly width: number,
+  ) {}
+
+  add({ kind, cpu, pfn, order, gfp }: TraceEvent): void {
+    const { summary } = this;
+    summary.cpus = Math.max(summary.cpus, cpu + 1);
+    if (pfn === undefined) {
+      summary.failedAllocs++;
+      return;
+    }
+    const held = this.live.get(pfn);
+    if (held !== undefined) {
+      this.emit(cpu, ~0, held);
+      this.live.delete(pfn);
+      this.freed.push(held);
+      this.heldPages -= 1 << this.orders[held];
+      summary[kind === "free" ? "frees" : "unpairedAllocs"]++;
+      if (kind === "free" && this.orders[held] !== order) summary.orderMismatches++;
+    } else if (kind === "free") {
+      summary.unpairedFrees++;
+    }
+    if (kind === "free") return;
+    const slot = this.takeSlot();
+    this.live.set(pfn, slot);
+    this.orders[slot] = order;
+    this.emit(cpu, this.kindIndex(gfp, order), slot);
+    summary.allocs++;
+    this.heldPages += 1 << order;
+    summary.peakPages = Math.max(summary.peakPages, this.heldPages);
+  }
+
+  private takeSlot(): number {
+    if (this.spare.length === 0 && this.freed.length >= SPARE_SLOTS)
+      [this.spare, this.freed] = [this.freed.reverse(), []];
+    return this.spare.pop() ?? this.turns.push(0) - 1;
+  }
+
+  private kindIndex(gfp: number, order: number): number {
+    const key = gfp * 16 + order;
+    if (!this.kindIndexes.has(key)) this.kindIndexes.set(key, this.kinds.push([gfp, order]) - 1);
+    return this.kindIndexes.get(key) as number;
+  }
+
+  private emit(cpu: number, kind: number, slot: number): void {
+    this.writer.add(cpu % this.width, kind, slot, this.turns[slot]++);
+  }
+}
+
+export interface CompileOptions {
+  /** The scratch file to write. */
+  output: string;
+  /** With fewer CPUs than the trace has, its CPU n plays on n modulo this. */
+  cpus?: number;
+  signal?: AbortSignal;
+}
+
+export async function compileTrace(
+  path: string,
+  options: CompileOptions,
+): Promise<{ plan: TracePlan; summary: TraceSummary }> {
+  const writer = new TraceWriter(options.output);
+  const pairer = new Pairer(writer, options.cpus ?? Number.POSITIVE_INFINITY);
+  const reader = new EventReader(path);
+  const { summary } = pairer;
+  const visit = (text: string, line: number, ended: boolean): void => {
+    let event: TraceEvent | undefined;
+    try {
+      event = reader.read(text, line);
+    } catch (error) {
+      if (ended || summary.allocs === 0) throw error;
+      summary.gaps++;
+    }
+    if (!event) {
+      if (/LOST (\d+ )?EVENTS|EVENTS DROPPED/.test(text)) summary.gaps++;
+      return;
+    }
+    if (event.order > 15) throw reader.error(line, `no kernel has order ${event.order}`, "mend the line");
+    if (event.cpu >= summary.cpus) enforceLimit("virtualCpus", event.cpu + 1, `${path}:${line}`, "mend the line");
+    pairer.add(event);
+  };
+  try {
+    await forEachLine(path, visit, options.signal);
+  } finally {
+    writer.close();
+  }
+  if (summary.allocs === 0)
+    throw new InputError(path, "it holds no mm_page_alloc event", "record a trace as docs/workloads.md shows");
+  summary.unpairedAllocs += pairer.live.size;
+  const width = Math.min(summary.cpus, options.cpus ?? summary.cpus);
+  const firstChunks = Array.from({ length: width }, (_, cpu) => writer.firstChunks[cpu] ?? -1);
+  return { plan: { path: options.output, firstChunks, kinds: pairer.kinds, slots: pairer.turns.length }, summary };
+}

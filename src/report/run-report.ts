@@ -1,0 +1,126 @@
+// The one-screen report of a run.
+import { sumOf } from "../base/math.js";
+import { formatDuration, formatSize, SECOND } from "../base/units.js";
+import type { LockResult, RunResult, Spread } from "../formats/result.js";
+import type { Colors } from "./colors.js";
+import { formatCount, formatPercent, formatRate, formatTable } from "./table.js";
+
+const MOST_LOCK_ROWS = 8;
+
+function spreadCells(spread: Spread | undefined): string[] {
+  return spread
+    ? [spread.p50, spread.p99, spread.max].map((ns) => formatDuration(ns).replace(" ", ""))
+    : ["-", "-", "-"];
+}
+
+function lockTable(result: RunResult, colors: Colors): string[] {
+  const used = result.locks.filter((lock) => lock.acquisitions > 0);
+  const busiest = used
+    .toSorted((a, b) => b.waitSeconds - a.waitSeconds || b.acquisitions - a.acquisitions)
+    .slice(0, MOST_LOCK_ROWS);
+  const row = (lock: LockResult): string[] => [
+    lock.name,
+    formatCount(lock.acquisitions),
+    formatPercent(lock.contentions / lock.acquisitions),
+    ...spreadCells(lock.waitNs),
+    ...spreadCells(lock.holdNs),
+  ];
+  const header = ["lock", "taken", "contended", "wait p50", "p99", "max", "hold p50", "p99", "max"];
+  const [heading, ...rows] = formatTable([header, ...used.filter((lock) => busiest.includes(lock)).map(row)]);
+  const more =
+    used.length > busiest.length ? [`and ${used.length - busiest.length} more with less waiting; --json has all`] : [];
+  return [colors.bold(heading), ...rows, ...more];
+}
+
+function total(vmstat: RunResult["vmstat"], prefix: string): number {
+  return sumOf(Object.entries(vmstat), ([name, value]) => (name.startsWith(prefix) ? value : 0));
+}
+
+function pcpLines({ pcp, pageSize }: RunResult): [string, string][] {
+  const high = pcp.highMin === pcp.highMax ? pcp.highMin : `${pcp.highMin} to ${pcp.highMax}`;
+  return [
+    [
+      "pcp",
+      `${formatPercent(pcp.hitRate)} hit rate, ${formatCount(pcp.refills)} refills, ${formatCount(pcp.spills)} spills (policy ${pcp.policy}: batch ${pcp.batch}, high ${high})`,
+    ],
+    [
+      "parked",
+      `${formatCount(pcp.parkedMean)} pages on average (${formatSize(pcp.parkedMean * pageSize)}), ${formatCount(pcp.parkedPeak)} at most, ${formatCount(pcp.parked)} at the end`,
+    ],
+  ];
+}
+
+function kernelLines({ vmstat }: RunResult): [string, string][] {
+  const count = (name: string): string => formatCount(vmstat[name]);
+  const lines: [string, string][] = [
+    ["kswapd", `${count("pageoutrun")} wake-ups, ${count("pgsteal_kswapd")} pages reclaimed`],
+    [
+      "direct",
+      `${formatCount(total(vmstat, "allocstall_"))} reclaim stalls, ${count("pgsteal_direct")} pages reclaimed, ${count("pgscan_direct_throttle")} throttled, ${count("oom_kill")} OOM kills`,
+    ],
+  ];
+  if (vmstat.compact_stall + vmstat.compact_daemon_wake + vmstat.pgmigrate_success > 0) {
+    lines.push([
+      "compaction",
+      `compact_stall ${count("compact_stall")}, compact_success ${count("compact_success")}, compact_daemon_wake ${count("compact_daemon_wake")}, pgmigrate_success ${count("pgmigrate_success")}`,
+    ]);
+  }
+  return lines;
+}
+
+function workloadLines({ figures, traces }: RunResult): [string, string][] {
+  const { largeRequests, largeSuccesses, largeSuccessRate, fragmentationIndex, fragmentationScore, ...others } =
+    figures;
+  const lines: [string, string][] = traces.map((trace) => [
+    "trace",
+    `${formatCount(trace.allocs)} allocations on ${trace.cpus} CPUs; unpaired: ${formatCount(trace.unpairedFrees)} frees, ${formatCount(trace.unpairedAllocs)} allocations; ` +
+      `${trace.orderMismatches} freed at another order, ${trace.failedAllocs} failed, ${trace.gaps} gaps`,
+  ]);
+  if (largeRequests > 0) {
+    const index = fragmentationIndex < 0 ? "-1 (a block was still free)" : fragmentationIndex.toFixed(3);
+    lines.push(
+      ["large", `${formatPercent(largeSuccessRate)} success rate, ${largeSuccesses} of ${largeRequests} requests`],
+      ["before", `fragmentation index ${index}, ${fragmentationScore}% of free memory in smaller blocks`],
+    );
+  }
+  const counted = Object.entries(others).map(
+    ([name, value]) => `${formatCount(value)} ${name.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)}`,
+  );
+  return counted.length > 0 ? [...lines, ["counted", counted.join(", ")]] : lines;
+}
+
+export function formatRunReport(result: RunResult, colors: Colors): string {
+  const { cpus, seconds, lockClasses } = result;
+  const labelled = (lines: [string, string][]): string[] =>
+    lines.map(([label, text]) => `${colors.bold(label.padEnd(11))}${text}`);
+  const waitShare = (lock: LockResult): string => formatPercent(lock.waitSeconds / (cpus * seconds));
+  const time = `${formatDuration(seconds * SECOND)}${result.engine === "virtual" ? " of virtual time" : ""}`;
+  return [
+    colors.bold(
+      `${result.workload} on ${result.machine}: Linux ${result.kernel}, ${cpus} CPU${cpus > 1 ? "s" : ""}, engine ${result.engine}, seed ${result.seed}`,
+    ),
+    "",
+    ...labelled([
+      [
+        "throughput",
+        `${formatRate(result.allocs / seconds)}: ${formatCount(result.allocs)} allocations, ${formatCount(result.frees)} frees, ${formatCount(result.failures)} failures in ${time}`,
+      ],
+      ["per CPU", result.phases.map(({ name, nsPerOp }) => `${name} ${formatDuration(nsPerOp)}/op`).join(", ")],
+      [
+        "waiting",
+        `${waitShare(lockClasses.zone)} of CPU time for zone locks, ${waitShare(lockClasses.lru)} for LRU locks`,
+      ],
+    ]),
+    "",
+    ...lockTable(result, colors),
+    "",
+    ...labelled([...pcpLines(result), ...kernelLines(result), ...workloadLines(result)]),
+    ...labelled([
+      [
+        "invariants",
+        `${colors.green(result.invariants)}${result.interrupted ? colors.yellow(" (the run was interrupted)") : ""}`,
+      ],
+    ]),
+    "",
+  ].join("\n");
+}

@@ -1,0 +1,44 @@
+// The task of each actor, the same on every engine.
+import type { Cpu } from "../alloc/cpu.js";
+import { setCpuOnline } from "../hotplug/cpu.js";
+import { kcompactd } from "../reclaim/kcompactd.js";
+import { kswapd } from "../reclaim/kswapd.js";
+import { drainLruBatch } from "../reclaim/lru-batch.js";
+import { stopKernelThreads } from "../reclaim/shutdown.js";
+import { flusher } from "../reclaim/writeback.js";
+import type { Task } from "../sync/port.js";
+import { Admin } from "./admin.js";
+import { WORKLOADS } from "./catalog.js";
+import type { RunControl } from "./control.js";
+import type { ActorPlan, RunPlan } from "./plan.js";
+import { type ActorReport, emptyReport, Process } from "./process.js";
+
+const KTHREADS = { kswapd, kcompactd, flusher };
+
+function* runProcess(process: Process): Task<ActorReport> {
+  const { cpu, control, mailbox, report } = process;
+  const workload = WORKLOADS[process.group.workload].run(process);
+  for (let step = workload.next(); !step.done; step = workload.next()) {
+    yield step.value;
+    process.checkpoint();
+  }
+  drainLruBatch(cpu, cpu.local);
+  yield;
+  report.endNs = cpu.now();
+  mailbox.finished.value = 1;
+  process.barrier.leave(cpu);
+  if (mailbox.offlineRequested.value) process.addFigure("cpusOfflined", (yield* setCpuOnline(cpu, false)) ? 1 : 0);
+  const { words, index } = control.finishedCpus;
+  if (cpu.atomicAdd(words, index, 1, "exit") === process.plan.cpus - 1) stopKernelThreads(cpu);
+  return report;
+}
+
+/** All actors start together. The kernel threads end when the last CPU has. */
+export function* runActor(cpu: Cpu, actor: ActorPlan, plan: RunPlan, control: RunControl): Task<ActorReport> {
+  yield* control.start.arrive(cpu);
+  yield;
+  if (actor.role === "cpu") return yield* runProcess(new Process(cpu, plan, control, actor.group));
+  const report = emptyReport(cpu.now());
+  yield* actor.role === "admin" ? new Admin(cpu, control).run(plan.events, report) : KTHREADS[actor.role](cpu);
+  return report;
+}

@@ -1,0 +1,92 @@
+import { type Cpu, TaskFlag } from "../alloc/cpu.js";
+import { writeSysctls } from "../alloc/derive.js";
+import { drainAllPages } from "../alloc/drain.js";
+import { growDeferred } from "../alloc/grow.js";
+import { allocContigPages, cmaAlloc, freeContigRange } from "../hotplug/contig.js";
+import { type IsolatedRange, isolateRange, undoIsolation } from "../hotplug/isolation.js";
+import { isOffline, offlineSection, onlineSection, wholeSections } from "../hotplug/memory.js";
+import { compactNode } from "../reclaim/kcompactd.js";
+import type { Task } from "../sync/port.js";
+import type { RunControl } from "./control.js";
+import type { EventPlan } from "./plan.js";
+import type { ActorReport } from "./process.js";
+
+/** Carries out a scenario's events at their times, beside the workloads. */
+export class Admin {
+  /** What to give back when the run ends. */
+  private readonly undo: (() => void)[] = [];
+
+  constructor(
+    private readonly cpu: Cpu,
+    private readonly control: RunControl,
+  ) {}
+
+  *run(events: readonly EventPlan[], report: ActorReport): Task {
+    const { cpu } = this;
+    const { timer, stopping } = cpu.machine;
+    const stopped = (): boolean => stopping.value !== 0;
+    cpu.taskFlags |= TaskFlag.Kthread;
+    for (const event of events) {
+      yield;
+      const waitNs = report.startNs + event.atNs - cpu.now();
+      if (waitNs > 0) yield* timer.waitUntil(cpu, stopped, waitNs);
+      const outcome =
+        stopped() && waitNs > 0 ? "eventsMissed" : (yield* this.perform(event)) ? "eventsDone" : "eventsFailed";
+      report.figures[outcome] = (report.figures[outcome] ?? 0) + 1;
+    }
+    yield* timer.waitUntil(cpu, stopped);
+    for (const undo of this.undo) undo();
+  }
+
+  private *perform(event: EventPlan): Task<boolean> {
+    const { cpu } = this;
+    switch (event.action) {
+      case "set":
+        yield* writeSysctls(cpu, event.values);
+        return true;
+      case "offline":
+        return yield* this.offline(event.sections);
+      case "online":
+        for (const section of wholeSections(cpu.machine).filter((each) => isOffline(cpu.machine, each))) {
+          yield* onlineSection(cpu, section, event.type);
+        }
+        return true;
+      case "offlineCpu":
+        this.control.mailboxes[event.cpu].offlineRequested.value = 1;
+        return true;
+      case "compact":
+        for (const node of cpu.machine.nodes) yield* compactNode(cpu, node, "whole zone");
+        return true;
+      case "initDeferred":
+        for (const zone of cpu.machine.zones) while (growDeferred(cpu, zone)) yield;
+        return true;
+      case "isolate":
+        return yield* cpu.machine.hotplugMutex.around(cpu, this.isolate(event.pfn, event.pageblocks));
+      default: {
+        const first = yield* (event.action === "cma" ? cmaAlloc : allocContigPages)(cpu, event.pages);
+        if (first) this.undo.push(() => freeContigRange(cpu, first, event.pages));
+        return first !== 0;
+      }
+    }
+  }
+
+  private *offline(wanted: number): Task<boolean> {
+    let done = 0;
+    for (const section of wholeSections(this.cpu.machine)) {
+      if (done < wanted && (yield* offlineSection(this.cpu, section))) done++;
+    }
+    return done === wanted;
+  }
+
+  private *isolate(pfn: number, pageblocks: number): Task<boolean> {
+    const { cpu } = this;
+    const first = cpu.machine.sections.pageOf(pfn);
+    const zone = cpu.machine.findZone(first);
+    const range: IsolatedRange | undefined =
+      zone && isolateRange(cpu, zone, first, first + pageblocks * cpu.pageblocks.size);
+    if (!range) return false;
+    this.undo.push(() => undoIsolation(cpu, range));
+    yield* drainAllPages(cpu, range.zone);
+    return true;
+  }
+}

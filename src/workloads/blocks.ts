@@ -1,0 +1,83 @@
+// Blocks that a task holds as a kernel thread would: in its slots, and on no LRU list.
+import { allocBulk } from "../alloc/bulk.js";
+import { freePages } from "../alloc/free.js";
+import type { PolicyRequests } from "../alloc/mempolicy.js";
+import { Nil, type Page } from "../memory/pages.js";
+import { type Slot, SlotValue } from "../memory/rmap.js";
+import type { Task } from "../sync/port.js";
+import { BURST, type Process } from "./process.js";
+
+/** The slow path, counted against the budget. */
+export function* allocSlowly(process: Process, requests: PolicyRequests): Task<Page> {
+  const page = yield* process.cpu.steps.allocSlow(process.cpu, requests.current);
+  requests.advance(page);
+  if (page === Nil.Page) process.countFailure();
+  else process.countAllocs(1);
+  return page;
+}
+
+/** The fast path, counted against the budget if it succeeds. Follow it with `allocSlowly` if it does not. */
+export function allocQuickly(process: Process, requests: PolicyRequests): Page {
+  const page = process.cpu.steps.allocFast(process.cpu, requests.current);
+  if (page !== Nil.Page) {
+    requests.advance(page);
+    process.countAllocs(1);
+  }
+  return page;
+}
+
+/** Returns the slot that it got to, negated if the fast path failed there. */
+function fillBurst(process: Process, requests: PolicyRequests, first: Slot, end: Slot): Slot {
+  const { cpu } = process;
+  const { slots } = cpu.machine.rmap;
+  const { bulkSize } = process.group;
+  let slot = first;
+  if (bulkSize > 1 && !requests.interleaves)
+    slot += allocBulk(cpu, requests.current, slots, slot, Math.min(bulkSize, end - slot));
+  if (slot > first) return slot;
+  do {
+    const page = cpu.steps.allocFast(cpu, requests.current);
+    if (page === Nil.Page) return -slot;
+    requests.advance(page);
+    slots[slot++] = page;
+  } while (slot < end && !cpu.needResched);
+  return slot;
+}
+
+/** Allocates into up to `count` slots, and returns how many it tried. A failure leaves its slot empty. */
+export function* fillSlots(process: Process, requests: PolicyRequests, first: Slot, count: number): Task<number> {
+  let slot = first;
+  while (slot < first + count && !process.done) {
+    const reached = fillBurst(process, requests, slot, slot + process.burst(first + count - slot));
+    process.countAllocs(Math.abs(reached) - slot);
+    slot = Math.abs(reached);
+    if (reached < 0) process.cpu.machine.rmap.slots[slot++] = yield* allocSlowly(process, requests);
+    yield;
+  }
+  return slot - first;
+}
+
+function freeBurst(process: Process, first: Slot, end: Slot, order: number): Slot {
+  const { cpu } = process;
+  const { slots } = cpu.machine.rmap;
+  let slot = first;
+  let freed = 0;
+  do {
+    const page = slots[slot];
+    slots[slot++] = SlotValue.Empty;
+    if (page === SlotValue.Empty) continue;
+    freePages(cpu, page, order);
+    freed++;
+  } while (slot < end && !cpu.needResched);
+  process.countFrees(freed);
+  return slot;
+}
+
+/** Frees what `count` slots hold, in order, and returns `count`. */
+export function* freeSlots(process: Process, first: Slot, count: number, order: number): Task<number> {
+  for (let slot = first; slot < first + count; ) {
+    slot = freeBurst(process, slot, Math.min(slot + BURST, first + count), order);
+    yield;
+  }
+  return count;
+}

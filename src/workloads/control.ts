@@ -1,0 +1,56 @@
+import { Arena, type Cell } from "../base/arena.js";
+import { Barrier } from "../sync/barrier.js";
+import { WaitQueue } from "../sync/wait-queue.js";
+import type { RunPlan } from "./plan.js";
+
+/** What others may tell, or learn from, one actor. */
+export class Mailbox {
+  readonly inbox: WaitQueue;
+  readonly finished: Cell;
+  readonly offlineRequested: Cell;
+  /** For the watchdog: it moves while the actor does. */
+  readonly heartbeat: Cell;
+  /** For the watchdog: the word index of the lock that the actor is parked on, or 0. */
+  readonly parkedOn: Cell;
+
+  constructor(arena: Arena) {
+    arena.lines(0);
+    this.inbox = new WaitQueue(arena, "inbox");
+    this.finished = arena.cell();
+    this.offlineRequested = arena.cell();
+    this.parkedOn = arena.cell();
+    this.heartbeat = arena.loneCell();
+  }
+}
+
+/** The shared state of a run that is not the simulated machine's. */
+export class RunControl {
+  /** Asks the workloads to finish early. */
+  readonly stop: Cell;
+  readonly finishedCpus: Cell;
+  readonly start: Barrier;
+  readonly groupBarriers: Barrier[];
+  /** By group: a word for each slot of each copy of its trace. */
+  readonly traceTurns: Int32Array[];
+  /** By context id. */
+  readonly mailboxes: Mailbox[] = [];
+  readonly buffer: SharedArrayBuffer;
+
+  static create(plan: RunPlan): RunControl {
+    return new RunControl(plan, new Arena(Arena.measure((arena) => new RunControl(plan, arena))));
+  }
+
+  constructor(plan: RunPlan, arena: Arena) {
+    this.buffer = arena.buffer;
+    this.stop = arena.loneCell();
+    this.finishedCpus = arena.loneCell();
+    this.start = new Barrier(arena, plan.actors.length);
+    this.groupBarriers = plan.groups.map((group) => new Barrier(arena, group.cpus));
+    this.traceTurns = plan.groups.map(({ trace, cpus }) => {
+      const count = trace ? trace.slots * Math.floor(cpus / trace.firstChunks.length) : 0;
+      const first = arena.lines(count);
+      return arena.words.subarray(first, first + count);
+    });
+    for (const actor of plan.actors) this.mailboxes[actor.id] = new Mailbox(arena);
+  }
+}

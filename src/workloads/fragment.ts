@@ -1,0 +1,97 @@
+import { drainCpu } from "../alloc/drain.js";
+import { Gfp } from "../alloc/gfp.js";
+import { VmEvent } from "../memory/events.js";
+import { fragmentationIndex, fragmentationScore } from "../reclaim/fragmentation.js";
+import type { Task } from "../sync/port.js";
+import { AddressSpace } from "./address-space.js";
+import { fillSlots, freeSlots } from "./blocks.js";
+import { mapPageblocks } from "./pageblock-map.js";
+import type { GroupPlan } from "./plan.js";
+import type { Process, Workload } from "./process.js";
+
+const SHARE_FILLED = 0.97;
+/** A kernel page, which can never move, is allocated after this many user pages. */
+const USER_PAGES_PER_KERNEL_PAGE = 64;
+const SHORT_LIVED_SHARE = 0.5;
+/** Of the memory that was freed, this much is asked for again in large blocks. */
+const SHARE_ASKED_FOR = 0.7;
+
+function kernelPages(group: GroupPlan): number {
+  return Math.ceil(group.blocks / USER_PAGES_PER_KERNEL_PAGE);
+}
+
+function largeBlocks(group: GroupPlan, freedPages: number): number {
+  return Math.ceil((freedPages * SHARE_ASKED_FOR) / 2 ** group.order);
+}
+
+function* fill(process: Process, space: AddressSpace): Task<number> {
+  const kernelRequests = process.requests(Gfp.Kernel, 0);
+  const before = process.attempts;
+  for (let step = 0; step < kernelPages(process.group) && !process.done && !process.cpu.killed; step++) {
+    const from = step * USER_PAGES_PER_KERNEL_PAGE;
+    yield* space.fault(from, Math.min(from + USER_PAGES_PER_KERNEL_PAGE, space.size));
+    yield* fillSlots(process, kernelRequests, process.firstSlot + space.size + step, 1);
+  }
+  return process.attempts - before;
+}
+
+function noteFragmentation(process: Process): void {
+  const { machine, node } = process.cpu;
+  const candidates = node.managedZones().length > 0 ? node.managedZones() : machine.populatedZones();
+  const zone = candidates.reduce((largest, each) => (each.managed.value > largest.managed.value ? each : largest));
+  process.report.figures.fragmentationIndex = fragmentationIndex(zone, process.group.order) / 1000;
+  process.report.figures.fragmentationScore = fragmentationScore(zone);
+  process.report.pageblocks = mapPageblocks(machine, "before the large requests");
+}
+
+/** The budget is for filling; the large requests come on top, so that a short run makes them too. */
+function* askForLargeBlocks(process: Process, first: number, count: number): Task<number> {
+  const { local } = process.cpu;
+  const [left, granted] = [process.left, local.event(VmEvent.TaskAllocs)];
+  process.left = count;
+  const asked = yield* process.phase("large", fillSlots(process, process.requests(Gfp.TransHuge), first, count));
+  process.left = left;
+  process.addFigure("largeRequests", asked);
+  process.addFigure("largeSuccesses", local.event(VmEvent.TaskAllocs) - granted);
+  return asked;
+}
+
+function* fragmentOnce(process: Process, space: AddressSpace, observes: boolean): Task {
+  const { cpu, barrier, group, random } = process;
+  const kernelSlot = process.firstSlot + space.size;
+  const largeSlot = kernelSlot + kernelPages(group);
+  yield* process.phase("fill", fill(process, space));
+  yield* barrier.arrive(cpu);
+  const freed = yield* process.phase(
+    "free",
+    space.unmap(0, space.size, () => random.chance(SHORT_LIVED_SHARE)),
+  );
+  drainCpu(cpu, cpu.id);
+  yield* barrier.arrive(cpu);
+  if (observes) noteFragmentation(process);
+  yield* barrier.arrive(cpu);
+  const asked = yield* askForLargeBlocks(process, largeSlot, largeBlocks(group, freed));
+  yield* barrier.arrive(cpu);
+  if (observes) process.report.pageblocks.push(...mapPageblocks(cpu.machine, "after the large requests"));
+  yield* barrier.arrive(cpu);
+  yield* freeSlots(process, largeSlot, asked, group.order);
+  yield* freeSlots(process, kernelSlot, kernelPages(group), 0);
+  yield* space.exit();
+  yield* barrier.arrive(cpu);
+}
+
+export const fragment: Workload = {
+  summary: "fill memory with short- and long-lived pages, free the first kind, then ask for order 9",
+  gfp: Gfp.HighUserMovable,
+  order: 9,
+  blocks: (group) => Math.floor((group.sharePages * SHARE_FILLED) / (1 + 1 / USER_PAGES_PER_KERNEL_PAGE)),
+  slotsPerCpu: (group) => group.blocks + kernelPages(group) + largeBlocks(group, group.blocks),
+  defaultAllocs: (group) => group.blocks + kernelPages(group),
+  *run(process) {
+    const space = new AddressSpace(process, process.group.blocks, 0);
+    // Only the first such group reports, because the figures of a run are added up.
+    const observes =
+      process.rank === 0 && process.plan.groups.find((group) => group.workload === "fragment") === process.group;
+    while (!process.done) yield* fragmentOnce(process, space, observes);
+  },
+};

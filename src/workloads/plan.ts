@@ -1,0 +1,84 @@
+// What a run will do, as plain data that every thread gets a copy of.
+import type { Mempolicy } from "../alloc/mempolicy.js";
+import type { OnlineType } from "../hotplug/memory.js";
+import type { SysctlValues } from "../memory/sysctl-values.js";
+
+export const WORKLOAD_NAMES = [
+  "repeat",
+  "bulk",
+  "random-free",
+  "page-fault",
+  "producer-consumer",
+  "process-exit",
+  "page-cache",
+  "network",
+  "fragment",
+  "hotplug",
+  "contig",
+] as const;
+
+export type WorkloadName = (typeof WORKLOAD_NAMES)[number];
+
+/** CPUs that run one workload together. */
+export interface GroupPlan {
+  workload: WorkloadName | "trace";
+  firstCpu: number;
+  cpus: number;
+  order: number;
+  gfp: number;
+  mempolicy?: Mempolicy;
+  /** Attempts for each CPU; infinite if only the duration ends the run. */
+  allocs: number;
+  /** The most blocks that a CPU holds at once. */
+  blocks: number;
+  /** One CPU's share of the pages that the group's requests could get at the start. */
+  sharePages: number;
+  consumers: number;
+  bulkSize: number;
+  /** Shares, from 0 to 1, of `page-cache`'s allocations. */
+  dirty: number;
+  slab: number;
+  firstSlot: number;
+  slotsPerCpu: number;
+  trace?: TracePlan;
+}
+
+/** A trace, compiled into one stream of operations for each of its CPUs. */
+export interface TracePlan {
+  path: string;
+  /** For each CPU of the trace, the number of its first chunk in the file, or -1. */
+  firstChunks: number[];
+  /** Distinct pairs of GFP flags and order. */
+  kinds: [gfp: number, order: number][];
+  slots: number;
+}
+
+/** Something that the administrator does in mid-run. */
+export type EventPlan = { atNs: number } & (
+  | { action: "set"; values: SysctlValues }
+  | { action: "offline"; sections: number }
+  | { action: "online"; type: OnlineType }
+  | { action: "offlineCpu"; cpu: number }
+  | { action: "compact" }
+  | { action: "contig" | "cma"; pages: number }
+  | { action: "isolate"; pfn: number; pageblocks: number }
+  | { action: "initDeferred" }
+);
+
+export type KthreadRole = "kswapd" | "kcompactd" | "flusher" | "admin";
+
+/** One task and the context that it runs in. */
+export type ActorPlan = { id: number; name: string } & ({ role: "cpu"; group: number } | { role: KthreadRole });
+
+export interface RunPlan {
+  seed: number;
+  durationNs: number;
+  cpus: number;
+  groups: GroupPlan[];
+  events: EventPlan[];
+  actors: ActorPlan[];
+  /** The absolute path of a user's pcp policy. */
+  policy?: string;
+  /** The most lock holds to keep for `--trace-out`. */
+  lockEventLimit: number;
+}
