@@ -82,7 +82,7 @@ const ALIASES: Record<string, ArchName> = {
   ppc64le: "ppc64",
 };
 
-export function archNamed(text: string): ArchName | undefined {
+function archNamed(text: string): ArchName | undefined {
   const name = text.toLowerCase();
   return Object.hasOwn(ALIASES, name) ? ALIASES[name] : ARCH_NAMES.find((known) => known === name);
 }

@@ -3,8 +3,8 @@ import type { AddressRange } from "./addresses.js";
 import type { ArchName, ZoneLimits } from "./architectures.js";
 import type { FirmwareRange } from "./e820.js";
 
-export const LOCAL_DISTANCE = 10;
-export const REMOTE_DISTANCE = 20;
+const LOCAL_DISTANCE = 10;
+const REMOTE_DISTANCE = 20;
 
 /** An SRAT memory entry, or a device tree's `memory` node. It may reach past the RAM that is fitted. */
 export interface Affinity extends AddressRange {
