@@ -7,11 +7,13 @@ import { PRESET_NAMES } from "../formats/machine/presets.js";
 import { type MachineOptions, resolveMachine } from "../formats/machine/resolve.js";
 import { startMachine } from "../formats/machine/start.js";
 import { writeState } from "../formats/state/save.js";
-import { parseSysctl, type SysctlValues } from "../memory/sysctl-values.js";
+import { parseSysctls } from "../memory/sysctl-values.js";
 import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
+import { addSetting } from "./run-flags.js";
+import { note, warn } from "./terminal.js";
 
 interface BootFlags extends MachineOptions {
-  set?: SysctlValues;
+  set?: Record<string, string>;
   show?: View[];
   saveState?: string;
 }
@@ -33,17 +35,12 @@ function cpuCount(flag: string): (text: string) => number {
   };
 }
 
-function addSysctl(text: string, earlier: SysctlValues = {}): SysctlValues {
-  const [key, value] = text.split(/=(.*)/s);
-  if (value === undefined) throw new InputError("--set", `${quoted(text)} has no value`, "write it as vm.KEY=VALUE");
-  return { ...earlier, ...parseSysctl(key, value, "--set") };
-}
-
-function boot(spec: string, { set, show = ["summary"], saveState, ...options }: BootFlags): void {
+function boot(spec: string, { set = {}, show = ["summary"], saveState, ...options }: BootFlags): void {
+  const sysctl = parseSysctls(set, "--set");
   const resolved = resolveMachine(spec, options);
-  const { cpu, warnings } = startMachine(resolved, { sysctl: set });
-  for (const note of resolved.notes) process.stderr.write(`note: ${note}\n`);
-  for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
+  const { cpu, warnings } = startMachine(resolved, { sysctl });
+  resolved.notes.forEach(note);
+  warnings.forEach(warn);
   if (saveState !== undefined) writeState(saveState, cpu.machine);
   process.stdout.write(show.map((view) => renderView(view, cpu.machine, resolved)).join("\n"));
 }
@@ -53,7 +50,7 @@ export function bootCommand(): Command {
     .description("show the nodes, zones and watermarks that Linux builds for a machine")
     .argument("<MACHINE>", "the machine to boot")
     .option("--cmdline <WORDS>", "add to the kernel command line: mem=, kernelcore=, movablecore=, cma=, ...")
-    .option("--set <vm.KEY=VALUE>", "set a sysctl; may be repeated", addSysctl)
+    .option("--set <vm.KEY=VALUE>", "set a sysctl; may be repeated", addSetting)
     .addOption(new Option("--kernel <V>", "the kernel profile").choices(KERNEL_VERSIONS))
     .option("--cpus <N>", "CPUs, where the machine has fewer or does not say", cpuCount("--cpus"))
     .option("--cpus-per-node <N>", "CPUs on each node", cpuCount("--cpus-per-node"))
