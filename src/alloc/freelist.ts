@@ -1,6 +1,6 @@
 // The walk along the zonelist.
 import { Nil, type Page } from "../memory/pages.js";
-import { Watermark, type Zone, ZoneFlag, ZoneType } from "../memory/zone.js";
+import { Watermark, type Zone, ZoneFlag } from "../memory/zone.js";
 import type { Cpu } from "./cpu.js";
 import { acceptMemory, growZone } from "./grow.js";
 import { Alloc, type AllocRequest } from "./request.js";
@@ -10,22 +10,6 @@ import { watermarkAdmits, watermarkOk } from "./watermarks.js";
 /** `RECLAIM_DISTANCE` */
 const NODE_RECLAIM_DISTANCE = 30;
 
-/** `first_zones_zonelist`; -1 if the request may use no zone. */
-export function firstPosition(cpu: Cpu, request: AllocRequest): number {
-  for (let position = 0; ; position++) {
-    const id = request.node.zonelistEntry(position);
-    if (id < 0) return -1;
-    if (request.allows(cpu.machine.zones[id])) return position;
-  }
-}
-
-/** `alloc_flags_nofragment`: rather than mix types in Normal, fall back to the node's DMA32. */
-function prefersLowerZoneToMixing(zone: Zone): boolean {
-  if (zone.type !== ZoneType.Normal) return false;
-  const below = zone.machine.zones[Math.max(zone.id - 1, 0)];
-  return below.type === ZoneType.Dma32 && (zone.machine.nodes.length === 1 || below.present.value > 0);
-}
-
 function reclaimedEnough(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRequest, flags: number): boolean {
   if (cpu.machine.sysctls.get("zone_reclaim_mode") === 0) return false;
   if (preferred.node.layout.distances[zone.node.index] > NODE_RECLAIM_DISTANCE) return false;
@@ -33,9 +17,13 @@ function reclaimedEnough(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRe
   return watermarkOk(zone, request.order, zone.mark(flags & Alloc.MarkMask), request.highestZone, flags);
 }
 
-/** The decision for a zone that is not known to be above its high mark. */
-function admitsUnderPressure(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRequest, flags: number): boolean {
-  if (cpu.policy.autoTunes && !zone.belowHigh) zone.setFlag(cpu, ZoneFlag.BelowHigh);
+/** Whether the watermarks let the request into a zone that may be short of memory. */
+function admits(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRequest, flags: number): boolean {
+  acceptMemory(cpu, zone, request.order);
+  if (!zone.belowHigh) {
+    if (watermarkAdmits(zone, request, Watermark.High, flags)) return true;
+    if (cpu.policy.autoTunes) zone.setFlag(cpu, ZoneFlag.BelowHigh);
+  }
   return (
     watermarkAdmits(zone, request, flags & Alloc.MarkMask, flags) ||
     growZone(cpu, zone, request.order) ||
@@ -45,10 +33,9 @@ function admitsUnderPressure(cpu: Cpu, zone: Zone, preferred: Zone, request: All
 }
 
 function tryZone(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRequest, flags: number): Page {
-  if (zone.unaccepted > 0) acceptMemory(cpu, zone, request.order);
   cpu.race("zone_watermark_fast");
-  const aboveHigh = !zone.belowHigh && watermarkAdmits(zone, request, Watermark.High, flags);
-  if (!aboveHigh && !admitsUnderPressure(cpu, zone, preferred, request, flags)) return Nil.Page;
+  const plenty = request.order === 0 && zone.hasPlenty(request.highestZone);
+  if (!plenty && !admits(cpu, zone, preferred, request, flags)) return Nil.Page;
   do {
     const page = rmqueue(cpu, zone, request, flags);
     if (page !== Nil.Page) return handOut(cpu, page, request, zone, preferred);
@@ -57,9 +44,9 @@ function tryZone(cpu: Cpu, zone: Zone, preferred: Zone, request: AllocRequest, f
 }
 
 /** The zones after the preferred one, and then all of them again if mixing types was ruled out the first time. */
-function tryFallbackZones(cpu: Cpu, request: AllocRequest, flags: number, first: number, preferred: Zone): Page {
+function tryFallbackZones(cpu: Cpu, preferred: Zone, request: AllocRequest, flags: number): Page {
   const avoidsMixing = (flags & Alloc.NoFragment) !== 0;
-  for (let position = first + 1; ; position++) {
+  for (let position = request.preferredPosition + 1; ; position++) {
     const id = request.node.zonelistEntry(position);
     if (id < 0) break;
     const zone = cpu.machine.zones[id];
@@ -72,19 +59,11 @@ function tryFallbackZones(cpu: Cpu, request: AllocRequest, flags: number, first:
   return avoidsMixing ? getPageFromFreelist(cpu, request, flags & ~Alloc.NoFragment) : Nil.Page;
 }
 
-/** `get_page_from_freelist`. `Alloc.NoFragment` is dropped where the preferred zone has no use for it. */
-export function getPageFromFreelist(cpu: Cpu, request: AllocRequest, allocFlags: number): Page {
-  const first = firstPosition(cpu, request);
-  // Hotplug may have cut the list short since; the slow path notices and starts again.
-  const id = first < 0 ? -1 : request.node.zonelistEntry(first);
-  if (id < 0) return Nil.Page;
-  const preferred = cpu.machine.zones[id];
-  if (!request.allows(preferred)) return Nil.Page;
-  const flags = prefersLowerZoneToMixing(preferred) ? allocFlags : allocFlags & ~Alloc.NoFragment;
-  return tryZone(cpu, preferred, preferred, request, flags) || tryFallbackZones(cpu, request, flags, first, preferred);
-}
-
-/** The first half of `__alloc_pages`. */
-export function allocFast(cpu: Cpu, request: AllocRequest): Page {
-  return getPageFromFreelist(cpu, request, request.fastFlags | Alloc.NoFragment);
+/** `get_page_from_freelist`. Without `allocFlags`, it is the first attempt of `__alloc_pages`. */
+export function getPageFromFreelist(cpu: Cpu, request: AllocRequest, allocFlags?: number): Page {
+  request.refresh();
+  const { preferred } = request;
+  if (preferred === undefined) return Nil.Page;
+  const flags = allocFlags ?? request.firstTryFlags;
+  return tryZone(cpu, preferred, preferred, request, flags) || tryFallbackZones(cpu, preferred, request, flags);
 }

@@ -1,5 +1,5 @@
 // Memory that joins the buddy lists only when it is needed.
-import { Nil, type Page, type PageList } from "../memory/pages.js";
+import { Nil } from "../memory/pages.js";
 import { Watermark, type Zone } from "../memory/zone.js";
 import { Work } from "../sync/port.js";
 import { freeByPageblock } from "./buddy.js";
@@ -7,17 +7,10 @@ import { modFreePages } from "./counters.js";
 import type { Cpu } from "./cpu.js";
 import { unusableFree } from "./watermarks.js";
 
-function takeFirst(cpu: Cpu, list: PageList): Page {
-  if (cpu.pages.isEmpty(list)) return Nil.Page;
-  const page = cpu.pages.next(list);
-  cpu.pages.unlink(page);
-  return page;
-}
-
 /** `try_to_accept_memory_one`. Unaccepted pages already count as free. */
 function acceptOneBlock(cpu: Cpu, zone: Zone): boolean {
   cpu.lock(zone.lock);
-  const page = takeFirst(cpu, zone.unacceptedList);
+  const page = cpu.pages.popHead(zone.unacceptedList);
   if (page !== Nil.Page) {
     const order = cpu.pages.order(page);
     zone.unaccepted -= 1 << order;
@@ -45,7 +38,7 @@ export function growDeferred(cpu: Cpu, zone: Zone): boolean {
   let grown = 0;
   while (zone.deferred > 0 && grown < 2 ** cpu.machine.layout.geometry.sectionOrder) {
     cpu.lock(zone.lock);
-    const page = takeFirst(cpu, zone.deferredList);
+    const page = cpu.pages.popHead(zone.deferredList);
     const size = page === Nil.Page ? 0 : 1 << cpu.pages.order(page);
     zone.managed.value += size;
     zone.deferred -= size;

@@ -1,7 +1,9 @@
 import type { Node } from "../memory/node.js";
-import type { Page } from "../memory/pages.js";
+import { Nil, type Page } from "../memory/pages.js";
 import { PcpCounter } from "../memory/pageset.js";
+import type { Task } from "../sync/port.js";
 import type { Cpu } from "./cpu.js";
+import { bindAllocFast, bindFreePages } from "./hit-path.js";
 import { AllocRequest } from "./request.js";
 
 export const MEMPOLICY_MODES = ["bind", "preferred", "interleave"] as const;
@@ -12,9 +14,13 @@ export interface Mempolicy {
   nodes: number[];
 }
 
-/** `alloc_pages_mpol`: turns one kind of allocation into the request that a task's policy makes of it. */
+/** `alloc_pages_mpol`: one kind of allocation, made the way that a task's policy says. */
 export class PolicyRequests {
-  readonly interleaves: boolean;
+  /** The fast path; it returns `Nil.Page` where `allocSlow` must take over. */
+  readonly allocFast: () => Page;
+  readonly free: (page: Page) => void;
+  /** The request, unless it changes from one allocation to the next. */
+  readonly fixed: AllocRequest | undefined;
   private readonly requests: AllocRequest[];
   private turn = 0;
 
@@ -24,28 +30,31 @@ export class PolicyRequests {
     order: number,
     policy?: Mempolicy,
   ) {
-    this.interleaves = policy?.mode === "interleave";
+    const interleaves = policy?.mode === "interleave";
     if (!policy || policy.mode === "bind") {
       this.requests = [new AllocRequest(cpu.node, gfp, order, policy && new Set(policy.nodes))];
     } else {
-      const nodes = this.interleaves ? policy.nodes : policy.nodes.slice(0, 1);
+      const nodes = interleaves ? policy.nodes : policy.nodes.slice(0, 1);
       this.requests = nodes.map((id) => new AllocRequest(cpu.machine.nodeById(id) as Node, gfp, order));
     }
+    this.fixed = interleaves ? undefined : this.requests[0];
+    this.allocFast = this.fixed
+      ? bindAllocFast(cpu, this.fixed)
+      : () => this.interleave(cpu.steps.allocFast(cpu, this.requests[this.turn]));
+    this.free = bindFreePages(cpu, this.requests[0]);
   }
 
-  /** The request for the next allocation. */
-  get current(): AllocRequest {
-    return this.requests[this.turn];
+  *allocSlow(): Task<Page> {
+    const page = yield* this.cpu.steps.allocSlow(this.cpu, this.requests[this.turn]);
+    return this.fixed ? page : this.interleave(page);
   }
 
-  /** Call it with the result of each allocation. */
-  advance(page: Page): void {
-    if (this.interleaves) this.nextNode(page);
-  }
-
-  private nextNode(page: Page): void {
-    const zone = page ? this.cpu.machine.zoneOf(page) : undefined;
-    if (zone?.node === this.current.node) this.cpu.pagesets[zone.id].bump(PcpCounter.NumaInterleave, 1);
+  /** Moves on to the next node once an allocation has succeeded. */
+  private interleave(page: Page): Page {
+    if (page === Nil.Page) return page;
+    const zone = this.cpu.machine.zoneOf(page);
+    if (zone.node === this.requests[this.turn].node) this.cpu.pagesets[zone.id].bump(PcpCounter.NumaInterleave, 1);
     this.turn = (this.turn + 1) % this.requests.length;
+    return page;
   }
 }

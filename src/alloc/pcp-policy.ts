@@ -20,6 +20,8 @@ export interface PcpZone {
   readonly reclaimActive: boolean;
   /** An allocation found it under its high mark. Kept only for a policy that auto-tunes. */
   readonly belowHigh: boolean;
+  /** Either of the two. */
+  readonly underPressure: boolean;
 }
 
 /** What the limits of a zone's pagesets are derived from. */

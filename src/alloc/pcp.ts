@@ -30,27 +30,24 @@ export function fillPcpList(
   return blocks;
 }
 
-function refill(cpu: Cpu, zone: Zone, pcp: Pageset, request: AllocRequest, flags: number): boolean {
+function refillAndTake(cpu: Cpu, zone: Zone, pcp: Pageset, request: AllocRequest, flags: number): Page {
+  const list = pcp.lists + request.pcpList;
   const blocks = Math.max(cpu.policy.refillBlocks(pcp, zone, request.order) | 0, 1);
   // Such a request must get its chance at the HighAtomic lists, which a refill would pass over.
-  if (flags & Alloc.HighAtomic) return false;
+  if (flags & Alloc.HighAtomic) return Nil.Page;
   cpu.lock(zone.lock);
-  const added = cpu.steps.fillPcpList(cpu, zone, request, flags, pcp.lists + request.pcpList, blocks);
+  const added = cpu.steps.fillPcpList(cpu, zone, request, flags, list, blocks);
   cpu.unlock(zone.lock);
   pcp.count += added << request.order;
   if (added > 0) pcp.bump(PcpCounter.Refills, 1);
-  return added > 0;
+  return cpu.pages.popHead(list);
 }
 
 /** `__rmqueue_pcplist` */
 export function takeFromPcp(cpu: Cpu, zone: Zone, pcp: Pageset, request: AllocRequest, flags: number): Page {
-  const { pages } = cpu;
-  const list = pcp.lists + request.pcpList;
   cpu.assertHeld(pcp.lock);
-  if (pages.isEmpty(list) && !refill(cpu, zone, pcp, request, flags)) return Nil.Page;
-  const page = pages.next(list);
-  pages.link(list, pages.next(page));
-  pcp.count -= 1 << request.order;
+  const page = cpu.pages.popHead(pcp.lists + request.pcpList) || refillAndTake(cpu, zone, pcp, request, flags);
+  if (page !== Nil.Page) pcp.count -= 1 << request.order;
   return page;
 }
 
@@ -76,7 +73,8 @@ export function spill(cpu: Cpu, zone: Zone, pcp: Pageset, wanted: number, firstL
   cpu.unlock(zone.lock);
 }
 
-function spillExcess(cpu: Cpu, zone: Zone, pcp: Pageset, excess: number, list: number): void {
+/** Spills what the policy asked for, under as many holds as it wants. */
+export function spillExcess(cpu: Cpu, zone: Zone, pcp: Pageset, excess: number, list: number): void {
   const target = Math.max(pcp.count - excess, 0);
   const perHold = Math.max(cpu.policy.pagesPerHold?.(pcp) || excess, 1);
   while (pcp.count > target) {

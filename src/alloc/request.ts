@@ -1,5 +1,6 @@
 import type { Node } from "../memory/node.js";
 import { Migratetype } from "../memory/pageblocks.js";
+import { PageFlag, PageState } from "../memory/pages.js";
 import { pcpListIndex } from "../memory/pageset.js";
 import { Watermark, type Zone, ZoneType } from "../memory/zone.js";
 import { Gfp } from "./gfp.js";
@@ -34,12 +35,28 @@ function migratetypeFor(gfp: number): Migratetype {
   return gfp & Gfp.Reclaimable ? Migratetype.Reclaimable : Migratetype.Unmovable;
 }
 
-/** `struct alloc_context`. It never changes, so a workload builds it once and the fast path allocates nothing. */
+/** `alloc_flags_nofragment`: rather than mix types in Normal, fall back to the node's DMA32. */
+function prefersLowerZoneToMixing(zone: Zone): boolean {
+  const dma32 = zone.node.zone(ZoneType.Dma32);
+  return (
+    zone.type === ZoneType.Normal && dma32 !== undefined && (zone.machine.nodes.length === 1 || dma32.present.value > 0)
+  );
+}
+
+/** `struct alloc_context`. A workload builds it once, so that the fast path allocates nothing. */
 export class AllocRequest {
   readonly highestZone: ZoneType;
   readonly migratetype: Migratetype;
   readonly pcpList: number;
   readonly fastFlags: number;
+  /** The info word of a block that it gets. */
+  readonly pageInfo: number;
+  /** `preferred_zoneref`: the first zone that it may use, as of `zonelistVersion`. */
+  preferred: Zone | undefined = undefined;
+  preferredPosition = 0;
+  /** `fastFlags`, and `Alloc.NoFragment` if the preferred zone has a use for it. */
+  firstTryFlags = 0;
+  private zonelistVersion = -1;
   /** The node mask, narrowed by `__GFP_THISNODE`. */
   private readonly allowedNodes: ReadonlySet<number> | undefined;
 
@@ -53,6 +70,7 @@ export class AllocRequest {
     this.highestZone = highestZoneFor(gfp, node);
     this.migratetype = migratetypeFor(gfp);
     this.pcpList = pcpListIndex(this.migratetype, order);
+    this.pageInfo = PageState.Allocated | order | (order > 0 && gfp & Gfp.Comp ? PageFlag.Head : 0);
     this.fastFlags = Watermark.Low | this.commonFlags | (this.nonBlockingFlags & Alloc.HighAtomic);
     this.allowedNodes = gfp & Gfp.ThisNode ? new Set(nodemask?.has(node.id) === false ? [] : [node.id]) : nodemask;
   }
@@ -82,6 +100,25 @@ export class AllocRequest {
 
   allows(zone: Zone): boolean {
     return zone.type <= this.highestZone && (this.allowedNodes === undefined || this.allowedNodes.has(zone.node.id));
+  }
+
+  /** Brings `preferred` up to date. A zonelist that hotplug is rewriting may give a poor answer, but only once. */
+  refresh(): void {
+    if (this.zonelistVersion !== this.node.zonelistVersion) this.findPreferred();
+  }
+
+  private findPreferred(): void {
+    const { node } = this;
+    this.zonelistVersion = node.zonelistVersion;
+    this.preferred = undefined;
+    for (let position = 0, id = node.zonelistEntry(0); id >= 0; id = node.zonelistEntry(++position)) {
+      const zone = node.machine.zones[id];
+      if (!this.allows(zone)) continue;
+      this.preferred = zone;
+      this.preferredPosition = position;
+      this.firstTryFlags = this.fastFlags | (prefersLowerZoneToMixing(zone) ? Alloc.NoFragment : 0);
+      return;
+    }
   }
 
   /** The zones that may serve it, best first. */

@@ -1,13 +1,12 @@
 // Taking a block from one zone.
 import { Migratetype } from "../memory/pageblocks.js";
-import { Nil, type Page, PageFlag, PageState } from "../memory/pages.js";
+import { Nil, type Page, PageState } from "../memory/pages.js";
 import { PcpCounter } from "../memory/pageset.js";
 import { Watermark, type Zone, ZoneFlag } from "../memory/zone.js";
 import { Work } from "../sync/port.js";
 import { takeSmallest } from "./buddy.js";
 import type { Cpu } from "./cpu.js";
 import { RmqueueMode, takeBlock } from "./fallback.js";
-import { Gfp } from "./gfp.js";
 import { reserveHighatomic } from "./highatomic.js";
 import { takeFromPcp, tryLockPageset } from "./pcp.js";
 import { Alloc, type AllocRequest } from "./request.js";
@@ -55,7 +54,7 @@ export function handOut(cpu: Cpu, page: Page, request: AllocRequest, zone: Zone,
   const pcp = cpu.pagesets[zone.id];
   cpu.charge(Work.Alloc, 1);
   cpu.touchRun(page, 1 << order);
-  cpu.pages.setInfo(page, PageState.Allocated | order | (order > 0 && request.gfp & Gfp.Comp ? PageFlag.Head : 0));
+  cpu.pages.setInfo(page, request.pageInfo);
   cpu.pages.setRefs(page, 1);
   pcp.bump(PcpCounter.PagesAllocated, 1 << order);
   if (zone.node === preferred.node) pcp.bump(PcpCounter.NumaHit, 1);

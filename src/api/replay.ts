@@ -1,8 +1,6 @@
 import { Cpu } from "../alloc/cpu.js";
 import { drainCpu, vmstatTick } from "../alloc/drain.js";
-import { freePages } from "../alloc/free.js";
-import { AllocRequest } from "../alloc/request.js";
-import { allocPages } from "../alloc/slowpath.js";
+import { PolicyRequests } from "../alloc/mempolicy.js";
 import { InputError, quoted } from "../base/errors.js";
 import { range, sumOf } from "../base/math.js";
 import type { Operation, OperationResult } from "../formats/script.js";
@@ -14,6 +12,15 @@ import type { SpinLock } from "../sync/spinlock.js";
 
 class CountingCpu extends Cpu {
   zoneLocks = 0;
+  private readonly known = new Map<string, PolicyRequests>();
+
+  /** The very entry points that workloads use. */
+  requests(gfp: number, order: number, node: number): PolicyRequests {
+    const key = `${gfp} ${order} ${node}`;
+    const requests = this.known.get(key) ?? new PolicyRequests(this, gfp, order, { mode: "preferred", nodes: [node] });
+    this.known.set(key, requests);
+    return requests;
+  }
 
   override lock(lock: SpinLock): void {
     if (lock.lockClass === "zone") this.zoneLocks++;
@@ -24,6 +31,8 @@ class CountingCpu extends Cpu {
 interface Block {
   page: Page;
   order: number;
+  gfp: number;
+  node: number;
   /** The line that freed it. */
   freedAt?: number;
 }
@@ -59,7 +68,7 @@ export class ScriptRunner {
     throw new InputError(`${this.source}:${operation.line}`, reason, mend);
   }
 
-  private perform(cpu: Cpu, operation: Operation): Page {
+  private perform(cpu: CountingCpu, operation: Operation): Page {
     if (operation.kind === "alloc") return this.alloc(cpu, operation);
     if (operation.kind === "free") this.free(cpu, operation);
     else if (operation.kind === "drain") drainCpu(cpu, cpu.id);
@@ -71,7 +80,7 @@ export class ScriptRunner {
     return Nil.Page;
   }
 
-  private alloc(cpu: Cpu, operation: Operation & { kind: "alloc" }): Page {
+  private alloc(cpu: CountingCpu, operation: Operation & { kind: "alloc" }): Page {
     const { name, order, gfp, node: id = cpu.node.id } = operation;
     const { machine } = cpu;
     const old = this.blocks.get(name);
@@ -81,19 +90,20 @@ export class ScriptRunner {
     const node =
       machine.nodeById(id) ??
       this.refuse(operation, `there is no node ${id}`, `use ${machine.nodes.map((each) => each.id).join(", ")}`);
-    const page = runAlone(allocPages(cpu, new AllocRequest(node, gfp, order)));
-    this.blocks.set(name, { page, order });
+    const requests = cpu.requests(gfp, order, node.id);
+    const page = requests.allocFast() || runAlone(requests.allocSlow());
+    this.blocks.set(name, { page, order, gfp, node: node.id });
     return page;
   }
 
-  private free(cpu: Cpu, operation: Operation & { kind: "free" }): void {
+  private free(cpu: CountingCpu, operation: Operation & { kind: "free" }): void {
     const name = quoted(operation.name);
     const block =
       this.blocks.get(operation.name) ?? this.refuse(operation, `${name} was never allocated`, "check the name");
     if (block.freedAt)
       this.refuse(operation, `double free of ${name}, which line ${block.freedAt} freed`, "remove one of the two");
     if (block.page === Nil.Page) return;
-    freePages(cpu, block.page, block.order);
+    cpu.requests(block.gfp, block.order, block.node).free(block.page);
     block.freedAt = operation.line;
   }
 }

@@ -46,6 +46,12 @@ export class Arena {
     return first;
   }
 
+  /** Like `lines`, as an array of its own. */
+  view(count: number): Int32Array {
+    const first = this.lines(count);
+    return this.words.subarray(first, first + count);
+  }
+
   /** Takes a word beside the cells taken just before it. */
   cell(): Cell {
     return new Cell(this.words, this.next++);

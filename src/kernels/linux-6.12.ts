@@ -1,5 +1,5 @@
 import { mergeLikely } from "../alloc/buddy.js";
-import { allocFast } from "../alloc/freelist.js";
+import { getPageFromFreelist } from "../alloc/freelist.js";
 import type { Kernel } from "../alloc/kernel.js";
 import { fillPcpList } from "../alloc/pcp.js";
 import { normalStatThreshold } from "../alloc/pcp-limits.js";
@@ -57,6 +57,7 @@ function tuneHighOnFree(pcp: PcpState, zone: PcpZone): number {
 
 /** `nr_pcp_free`, after the rest of `free_unref_page_commit`. */
 function decideSpill(pcp: PcpState, zone: PcpZone, highOrderRun: boolean): number {
+  pcp.high = clamp(pcp.high, pcp.highMin, pcp.highMax);
   if (highOrderRun) {
     if (pcp.high > 0) pcp.high = Math.max(pcp.high - largestBatch(pcp), pcp.highMin);
     return largestBatch(pcp);
@@ -79,11 +80,12 @@ const policy: PcpPolicy = {
   },
   refillBlocks,
   onFree(pcp, zone, order) {
-    const highOrderRun = continuesHighOrderRun(pcp, order);
+    const { freeCount, high } = pcp;
+    const highOrderRun = (order | (pcp.flags & PcpFlag.PrevFreeHighOrder)) !== 0 && continuesHighOrderRun(pcp, order);
     pcp.allocFactor >>= 1;
-    if (pcp.freeCount < largestBatch(pcp)) pcp.freeCount += 1 << order;
-    pcp.high = clamp(pcp.high, pcp.highMin, pcp.highMax);
-    return decideSpill(pcp, zone, highOrderRun);
+    if (freeCount < pcp.batch << pcp.batchScaleMax) pcp.freeCount = freeCount + (1 << order);
+    const settled = pcp.count < high && high >= pcp.highMin && high <= pcp.highMax;
+    return settled && !highOrderRun && !zone.underPressure ? 0 : decideSpill(pcp, zone, highOrderRun);
   },
   /** `decay_pcp_high`: an eighth off high, but never so much that one tick frees more than the largest batch. */
   decay(pcp) {
@@ -101,7 +103,7 @@ export const LINUX_6_12: Kernel = {
   listsFollowPageblocks: true,
   hasCompaction: true,
   steps: {
-    allocFast,
+    allocFast: getPageFromFreelist,
     allocSlow,
     fillPcpList,
     freesToTail: mergeLikely,

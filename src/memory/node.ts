@@ -26,9 +26,8 @@ export class Node {
   readonly pfmemallocWait: WaitQueue;
   readonly writebackWait: WaitQueue;
   readonly noProgressWait: WaitQueue;
-  /** Zone ids, ended by -1. Written under `Machine.zonelistSeqlock`. */
-  private readonly zonelist: number;
-  private readonly words: Int32Array;
+  /** A count of the writes to it, then zone ids, ended by -1. Written under `Machine.zonelistSeqlock`. */
+  private readonly zonelist: Int32Array;
 
   constructor(
     arena: Arena,
@@ -39,14 +38,13 @@ export class Node {
   ) {
     const { zoneNames } = machine.layout.geometry;
     this.id = layout.id;
-    this.words = arena.words;
     for (const name of zoneNames) {
       const zone = new Zone(arena, machine, this, ZONE_NAMES.indexOf(name), machine.zones.length);
       this.zones.push(zone);
       machine.zones.push(zone);
     }
     this.lruvec = new Lruvec(arena, this.id, machine.timedLocks);
-    this.zonelist = arena.lines(machine.layout.nodes.length * zoneNames.length + 1);
+    this.zonelist = arena.view(machine.layout.nodes.length * zoneNames.length + 2);
     this.kswapdOrder = arena.cell();
     this.kswapdHighestZone = arena.cell();
     this.kcompactdOrder = arena.cell();
@@ -71,11 +69,16 @@ export class Node {
 
   /** The id of the zone at `position` of the zonelist, or -1 at its end. */
   zonelistEntry(position: number): number {
-    return this.words[this.zonelist + position];
+    return this.zonelist[position + 1];
+  }
+
+  get zonelistVersion(): number {
+    return this.zonelist[0];
   }
 
   setZonelistEntry(position: number, zoneId: number): void {
-    this.words[this.zonelist + position] = zoneId;
+    this.zonelist[position + 1] = zoneId;
+    this.zonelist[0]++;
   }
 
   lruSize(lru: Lru, highestZone = ZoneType.Movable): number {

@@ -20,6 +20,7 @@ export const enum PageWord {
   /** Atomic. */
   Refs,
   Count,
+  Shift = 2,
 }
 
 export const enum Info {
@@ -81,16 +82,16 @@ export function takeLists(arena: Arena, count: number): PageList {
   return arena.lines(count * PageWord.Count) / PageWord.Count;
 }
 
-/** The memmap, and the lists that thread through it. */
+/** The memmap, and the lists that thread through it. Indexes are shifted, which spares V8 its overflow checks. */
 export class Pages {
   constructor(readonly words: Int32Array) {}
 
   info(page: Page): number {
-    return this.words[page * PageWord.Count + PageWord.Info];
+    return this.words[((page << PageWord.Shift) | PageWord.Info) >>> 0];
   }
 
   setInfo(page: Page, info: number): void {
-    this.words[page * PageWord.Count + PageWord.Info] = info;
+    this.words[((page << PageWord.Shift) | PageWord.Info) >>> 0] = info;
   }
 
   state(page: Page): PageState {
@@ -111,37 +112,37 @@ export class Pages {
 
   /** Returns the old info word, as does `clearBits`. */
   setBits(cpu: Port, page: Page, bits: number): number {
-    return cpu.atomicOr(this.words, page * PageWord.Count + PageWord.Info, bits, "set page flag");
+    return cpu.atomicOr(this.words, ((page << PageWord.Shift) | PageWord.Info) >>> 0, bits, "set page flag");
   }
 
   clearBits(cpu: Port, page: Page, bits: number): number {
-    return cpu.atomicAnd(this.words, page * PageWord.Count + PageWord.Info, ~bits, "clear page flag");
+    return cpu.atomicAnd(this.words, ((page << PageWord.Shift) | PageWord.Info) >>> 0, ~bits, "clear page flag");
   }
 
   refs(page: Page): number {
-    return this.words[page * PageWord.Count + PageWord.Refs];
+    return this.words[((page << PageWord.Shift) | PageWord.Refs) >>> 0];
   }
 
   /** Only for a page that nobody else can reach yet. */
   setRefs(page: Page, refs: number): void {
-    this.words[page * PageWord.Count + PageWord.Refs] = refs;
+    this.words[((page << PageWord.Shift) | PageWord.Refs) >>> 0] = refs;
   }
 
   /** Returns the old count, as does `swapRefs`. */
   addRefs(cpu: Port, page: Page, delta: number, site: string): number {
-    return cpu.atomicAdd(this.words, page * PageWord.Count + PageWord.Refs, delta, site);
+    return cpu.atomicAdd(this.words, ((page << PageWord.Shift) | PageWord.Refs) >>> 0, delta, site);
   }
 
   swapRefs(cpu: Port, page: Page, expected: number, refs: number, site: string): number {
-    return cpu.compareExchange(this.words, page * PageWord.Count + PageWord.Refs, expected, refs, site);
+    return cpu.compareExchange(this.words, ((page << PageWord.Shift) | PageWord.Refs) >>> 0, expected, refs, site);
   }
 
   next(entry: Page | PageList): Page {
-    return this.words[entry * PageWord.Count + PageWord.Next];
+    return this.words[((entry << PageWord.Shift) | PageWord.Next) >>> 0];
   }
 
   prev(entry: Page | PageList): Page {
-    return this.words[entry * PageWord.Count + PageWord.Prev];
+    return this.words[((entry << PageWord.Shift) | PageWord.Prev) >>> 0];
   }
 
   initList(list: PageList): void {
@@ -153,22 +154,39 @@ export class Pages {
   }
 
   link(before: Page | PageList, after: Page | PageList): void {
-    this.words[before * PageWord.Count + PageWord.Next] = after;
-    this.words[after * PageWord.Count + PageWord.Prev] = before;
+    this.words[((before << PageWord.Shift) | PageWord.Next) >>> 0] = after;
+    this.words[((after << PageWord.Shift) | PageWord.Prev) >>> 0] = before;
   }
 
   addHead(list: PageList, page: Page): void {
-    this.link(page, this.next(list));
-    this.link(list, page);
+    this.insert(list, page, this.next(list));
   }
 
   addTail(list: PageList, page: Page): void {
-    this.link(this.prev(list), page);
-    this.link(page, list);
+    this.insert(this.prev(list), page, list);
+  }
+
+  private insert(before: Page | PageList, page: Page, after: Page | PageList): void {
+    const { words } = this;
+    words[((page << PageWord.Shift) | PageWord.Next) >>> 0] = after;
+    words[((page << PageWord.Shift) | PageWord.Prev) >>> 0] = before;
+    words[((after << PageWord.Shift) | PageWord.Prev) >>> 0] = page;
+    words[((before << PageWord.Shift) | PageWord.Next) >>> 0] = page;
   }
 
   unlink(page: Page): void {
     this.link(this.prev(page), this.next(page));
+  }
+
+  /** Unlinks the first page, or returns `Nil.Page`. */
+  popHead(list: PageList): Page {
+    const { words } = this;
+    const page = words[((list << PageWord.Shift) | PageWord.Next) >>> 0];
+    if (page === list) return Nil.Page;
+    const second = words[((page << PageWord.Shift) | PageWord.Next) >>> 0];
+    words[((list << PageWord.Shift) | PageWord.Next) >>> 0] = second;
+    words[((second << PageWord.Shift) | PageWord.Prev) >>> 0] = list;
+    return page;
   }
 
   /** From head to tail. The list must be sound and at rest. */

@@ -30,6 +30,9 @@ export const enum PcpCounter {
   LockTakes,
   Refills,
   Spills,
+  /** Hits of the bound fast path. Each stands for a bump of several counters above; `counter` adds them in. */
+  BoundAllocs,
+  BoundFrees,
   Count,
 }
 
@@ -72,10 +75,9 @@ export class Pageset {
   readonly lock: SpinLock;
   /** The first of `Pcp.Lists` lists. */
   readonly lists: PageList;
-  private readonly words: Int32Array;
-  private readonly longs: Float64Array;
-  private readonly base: number;
-  private readonly counters: number;
+  /** Views of its own, because a constant index is the cheapest access that V8 has. */
+  private readonly fields: Int32Array;
+  private readonly counters: Float64Array;
 
   constructor(
     arena: Arena,
@@ -85,16 +87,11 @@ export class Pageset {
     /** `CONFIG_PCP_BATCH_SCALE_MAX` */
     readonly batchScaleMax: number,
   ) {
-    this.words = arena.words;
-    this.longs = arena.longs;
-    this.base = table + cpu * Field.Size;
-    this.counters = (this.base + Field.Counters) >> 1;
-    this.lists = ((this.base + Field.Lists) / PageWord.Count) | 0;
-    this.lock = new SpinLock(
-      new Cell(this.words, this.base + Field.Lock),
-      "pcp",
-      `pcp->lock (${zoneLabel}, CPU ${cpu})`,
-    );
+    const base = table + cpu * Field.Size;
+    this.fields = arena.words.subarray(base, base + Field.Counters);
+    this.counters = arena.longs.subarray((base + Field.Counters) / 2, (base + Field.Lists) / 2);
+    this.lists = ((base + Field.Lists) / PageWord.Count) | 0;
+    this.lock = new SpinLock(new Cell(arena.words, base + Field.Lock), "pcp", `pcp->lock (${zoneLabel}, CPU ${cpu})`);
   }
 
   /** Takes room for `count` pagesets, and returns the `table` that the constructor wants. */
@@ -103,114 +100,133 @@ export class Pageset {
   }
 
   counter(counter: PcpCounter): number {
-    return this.longs[this.counters + counter];
+    const { counters } = this;
+    const takes = counter === PcpCounter.LockTakes;
+    const allocs = takes || counter === PcpCounter.PagesAllocated || counter === PcpCounter.NumaHit;
+    const frees = takes || counter === PcpCounter.PagesFreed;
+    return (
+      counters[counter] +
+      (allocs ? counters[PcpCounter.BoundAllocs] : 0) +
+      (frees ? counters[PcpCounter.BoundFrees] : 0)
+    );
   }
 
   bump(counter: PcpCounter, amount: number): void {
-    this.longs[this.counters + counter] += amount;
+    this.counters[counter] += amount;
+  }
+
+  /** All that taking a single page for a request that prefers this zone changes. */
+  countHit(): void {
+    this.fields[Field.Count]--;
+    this.counters[PcpCounter.BoundAllocs]++;
+  }
+
+  countCachedFree(): void {
+    this.fields[Field.Count]++;
+    this.counters[PcpCounter.BoundFrees]++;
   }
 
   get count(): number {
-    return this.words[this.base + Field.Count];
+    return this.fields[Field.Count];
   }
 
   set count(value: number) {
-    this.words[this.base + Field.Count] = value;
+    this.fields[Field.Count] = value;
   }
 
   get high(): number {
-    return this.words[this.base + Field.High];
+    return this.fields[Field.High];
   }
 
   set high(value: number) {
-    this.words[this.base + Field.High] = value;
+    this.fields[Field.High] = value;
   }
 
   get flags(): number {
-    return this.words[this.base + Field.Flags];
+    return this.fields[Field.Flags];
   }
 
   set flags(value: number) {
-    this.words[this.base + Field.Flags] = value;
+    this.fields[Field.Flags] = value;
   }
 
   get allocFactor(): number {
-    return this.words[this.base + Field.AllocFactor];
+    return this.fields[Field.AllocFactor];
   }
 
   set allocFactor(value: number) {
-    this.words[this.base + Field.AllocFactor] = value;
+    this.fields[Field.AllocFactor] = value;
   }
 
   get freeFactor(): number {
-    return this.words[this.base + Field.FreeFactor];
+    return this.fields[Field.FreeFactor];
   }
 
   set freeFactor(value: number) {
-    this.words[this.base + Field.FreeFactor] = value;
+    this.fields[Field.FreeFactor] = value;
   }
 
   get freeCount(): number {
-    return this.words[this.base + Field.FreeCount];
+    return this.fields[Field.FreeCount];
   }
 
   set freeCount(value: number) {
-    this.words[this.base + Field.FreeCount] = value;
+    this.fields[Field.FreeCount] = value;
   }
 
   get highMin(): number {
-    return this.words[this.base + Field.HighMin];
+    return this.fields[Field.HighMin];
   }
 
   set highMin(value: number) {
-    this.words[this.base + Field.HighMin] = value;
+    this.fields[Field.HighMin] = value;
   }
 
   get highMax(): number {
-    return this.words[this.base + Field.HighMax];
+    return this.fields[Field.HighMax];
   }
 
   set highMax(value: number) {
-    this.words[this.base + Field.HighMax] = value;
+    this.fields[Field.HighMax] = value;
   }
 
   get batch(): number {
-    return this.words[this.base + Field.Batch];
+    return this.fields[Field.Batch];
   }
 
   set batch(value: number) {
-    this.words[this.base + Field.Batch] = value;
+    this.fields[Field.Batch] = value;
   }
 
   get statThreshold(): number {
-    return this.words[this.base + Field.StatThreshold];
+    return this.fields[Field.StatThreshold];
   }
 
   set statThreshold(value: number) {
-    this.words[this.base + Field.StatThreshold] = value;
+    this.fields[Field.StatThreshold] = value;
   }
 
   get expire(): number {
-    return this.words[this.base + Field.Expire];
+    return this.fields[Field.Expire];
   }
 
   set expire(value: number) {
-    this.words[this.base + Field.Expire] = value;
+    this.fields[Field.Expire] = value;
   }
 
   get freeDelta(): number {
-    return this.words[this.base + Field.FreeDelta];
+    return this.fields[Field.FreeDelta];
   }
 
   set freeDelta(value: number) {
-    this.words[this.base + Field.FreeDelta] = value;
+    this.fields[Field.FreeDelta] = value;
   }
 
   get cmaDelta(): number {
-    return this.words[this.base + Field.CmaDelta];
+    return this.fields[Field.CmaDelta];
   }
 
   set cmaDelta(value: number) {
-    this.words[this.base + Field.CmaDelta] = value;
+    this.fields[Field.CmaDelta] = value;
   }
 }

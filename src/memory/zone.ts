@@ -1,4 +1,4 @@
-import type { Arena, Cell } from "../base/arena.js";
+import { type Arena, Cell } from "../base/arena.js";
 import type { Port } from "../sync/port.js";
 import { SeqLock } from "../sync/seqlock.js";
 import { SpinLock } from "../sync/spinlock.js";
@@ -77,7 +77,8 @@ export class Zone {
   readonly lru: LruCounts;
   readonly compaction: ZoneCompaction;
   private readonly words: Int32Array;
-  private readonly base: number;
+  private readonly fields: Int32Array;
+  private readonly counters: Int32Array;
   private readonly span: number;
   private readonly freeLists: PageList;
   private readonly freeBlockCounts: number;
@@ -98,11 +99,12 @@ export class Zone {
     this.label = `Node ${node.id} ${this.name}`;
     this.pages = machine.pages;
     this.words = arena.words;
-    this.base = arena.lines(Field.Count);
+    this.fields = arena.view(Field.Count);
     this.lock = new SpinLock(arena.loneCell(), "zone", `zone->lock (${this.label})`, machine.timedLocks.length);
     machine.timedLocks.push(this.lock);
-    this.freeCounter = arena.cell();
-    this.freeCmaCounter = arena.cell();
+    this.counters = arena.view(2);
+    this.freeCounter = new Cell(this.counters, 0);
+    this.freeCmaCounter = new Cell(this.counters, 1);
     this.span = arena.lines(4) / 2;
     this.reservedHighatomic = arena.cell();
     this.isolatedPageblocks = arena.cell();
@@ -167,30 +169,39 @@ export class Zone {
     return Math.max(total, 0);
   }
 
+  /** True only if no flag is set and any request for single pages passes the high mark. It is the fast path's one look at the zone. */
+  hasPlenty(highestZone: ZoneType): boolean {
+    const { fields, counters } = this;
+    const usable = counters[0] - Math.abs(counters[1]) - fields[Field.FreeHighatomic];
+    const needed =
+      fields[Field.Marks + Watermark.High] + fields[Field.Boost] + fields[Field.LowmemReserve + highestZone];
+    return usable > needed && (fields[Field.Flags] | fields[Field.Unaccepted]) === 0;
+  }
+
   /** `wmark_pages`: with the boost. */
   mark(mark: Watermark): number {
     return this.baseMark(mark) + this.boost;
   }
 
   baseMark(mark: Watermark): number {
-    return this.words[this.base + Field.Marks + mark];
+    return this.fields[Field.Marks + mark];
   }
 
   setBaseMark(mark: Watermark, pages: number): void {
-    this.words[this.base + Field.Marks + mark] = pages;
+    this.fields[Field.Marks + mark] = pages;
   }
 
   /** Pages kept from requests that could have used a zone as high as `highestZone`. */
   lowmemReserve(highestZone: ZoneType): number {
-    return this.words[this.base + Field.LowmemReserve + highestZone];
+    return this.fields[Field.LowmemReserve + highestZone];
   }
 
   setLowmemReserve(highestZone: ZoneType, pages: number): void {
-    this.words[this.base + Field.LowmemReserve + highestZone] = pages;
+    this.fields[Field.LowmemReserve + highestZone] = pages;
   }
 
   hasFlag(flag: ZoneFlag): boolean {
-    return (this.words[this.base + Field.Flags] & flag) !== 0;
+    return (this.fields[Field.Flags] & flag) !== 0;
   }
 
   get reclaimActive(): boolean {
@@ -201,12 +212,16 @@ export class Zone {
     return this.hasFlag(ZoneFlag.BelowHigh);
   }
 
+  get underPressure(): boolean {
+    return (this.fields[Field.Flags] & (ZoneFlag.ReclaimActive | ZoneFlag.BelowHigh)) !== 0;
+  }
+
   setFlag(cpu: Port, flag: ZoneFlag): void {
-    cpu.atomicOr(this.words, this.base + Field.Flags, flag, "set zone flag");
+    cpu.atomicOr(this.fields, Field.Flags, flag, "set zone flag");
   }
 
   clearFlag(cpu: Port, flag: ZoneFlag): void {
-    cpu.atomicAnd(this.words, this.base + Field.Flags, ~flag, "clear zone flag");
+    cpu.atomicAnd(this.fields, Field.Flags, ~flag, "clear zone flag");
   }
 
   /** What `managed` will be once deferred initialisation is done. */
@@ -228,34 +243,34 @@ export class Zone {
   }
 
   get boost(): number {
-    return this.words[this.base + Field.Boost];
+    return this.fields[Field.Boost];
   }
 
   set boost(value: number) {
-    this.words[this.base + Field.Boost] = value;
+    this.fields[Field.Boost] = value;
   }
 
   get freeHighatomic(): number {
-    return this.words[this.base + Field.FreeHighatomic];
+    return this.fields[Field.FreeHighatomic];
   }
 
   set freeHighatomic(value: number) {
-    this.words[this.base + Field.FreeHighatomic] = value;
+    this.fields[Field.FreeHighatomic] = value;
   }
 
   get deferred(): number {
-    return this.words[this.base + Field.Deferred];
+    return this.fields[Field.Deferred];
   }
 
   set deferred(value: number) {
-    this.words[this.base + Field.Deferred] = value;
+    this.fields[Field.Deferred] = value;
   }
 
   get unaccepted(): number {
-    return this.words[this.base + Field.Unaccepted];
+    return this.fields[Field.Unaccepted];
   }
 
   set unaccepted(value: number) {
-    this.words[this.base + Field.Unaccepted] = value;
+    this.fields[Field.Unaccepted] = value;
   }
 }

@@ -1,6 +1,5 @@
 // Blocks that a task holds as a kernel thread would: in its slots, and on no LRU list.
 import { allocBulk } from "../alloc/bulk.js";
-import { freePages } from "../alloc/free.js";
 import type { PolicyRequests } from "../alloc/mempolicy.js";
 import { Nil, type Page } from "../memory/pages.js";
 import { type Slot, SlotValue } from "../memory/rmap.js";
@@ -9,8 +8,7 @@ import { BURST, type Process } from "./process.js";
 
 /** The slow path, counted against the budget. */
 export function* allocSlowly(process: Process, requests: PolicyRequests): Task<Page> {
-  const page = yield* process.cpu.steps.allocSlow(process.cpu, requests.current);
-  requests.advance(page);
+  const page = yield* requests.allocSlow();
   if (page === Nil.Page) process.countFailure();
   else process.countAllocs(1);
   return page;
@@ -18,11 +16,8 @@ export function* allocSlowly(process: Process, requests: PolicyRequests): Task<P
 
 /** The fast path, counted against the budget if it succeeds. Follow it with `allocSlowly` if it does not. */
 export function allocQuickly(process: Process, requests: PolicyRequests): Page {
-  const page = process.cpu.steps.allocFast(process.cpu, requests.current);
-  if (page !== Nil.Page) {
-    requests.advance(page);
-    process.countAllocs(1);
-  }
+  const page = requests.allocFast();
+  if (page !== Nil.Page) process.countAllocs(1);
   return page;
 }
 
@@ -32,13 +27,12 @@ function fillBurst(process: Process, requests: PolicyRequests, first: Slot, end:
   const { slots } = cpu.machine.rmap;
   const { bulkSize } = process.group;
   let slot = first;
-  if (bulkSize > 1 && !requests.interleaves)
-    slot += allocBulk(cpu, requests.current, slots, slot, Math.min(bulkSize, end - slot));
+  if (bulkSize > 1 && requests.fixed)
+    slot += allocBulk(cpu, requests.fixed, slots, slot, Math.min(bulkSize, end - slot));
   if (slot > first) return slot;
   do {
-    const page = cpu.steps.allocFast(cpu, requests.current);
+    const page = requests.allocFast();
     if (page === Nil.Page) return -slot;
-    requests.advance(page);
     slots[slot++] = page;
   } while (slot < end && !cpu.needResched);
   return slot;
@@ -57,7 +51,7 @@ export function* fillSlots(process: Process, requests: PolicyRequests, first: Sl
   return slot - first;
 }
 
-function freeBurst(process: Process, first: Slot, end: Slot, order: number): Slot {
+function freeBurst(process: Process, requests: PolicyRequests, first: Slot, end: Slot): Slot {
   const { cpu } = process;
   const { slots } = cpu.machine.rmap;
   let slot = first;
@@ -66,7 +60,7 @@ function freeBurst(process: Process, first: Slot, end: Slot, order: number): Slo
     const page = slots[slot];
     slots[slot++] = SlotValue.Empty;
     if (page === SlotValue.Empty) continue;
-    freePages(cpu, page, order);
+    requests.free(page);
     freed++;
   } while (slot < end && !cpu.needResched);
   process.countFrees(freed);
@@ -74,9 +68,9 @@ function freeBurst(process: Process, first: Slot, end: Slot, order: number): Slo
 }
 
 /** Frees what `count` slots hold, in order, and returns `count`. */
-export function* freeSlots(process: Process, first: Slot, count: number, order: number): Task<number> {
+export function* freeSlots(process: Process, requests: PolicyRequests, first: Slot, count: number): Task<number> {
   for (let slot = first; slot < first + count; ) {
-    slot = freeBurst(process, slot, Math.min(slot + BURST, first + count), order);
+    slot = freeBurst(process, requests, slot, Math.min(slot + BURST, first + count));
     yield;
   }
   return count;

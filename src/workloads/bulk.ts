@@ -25,7 +25,7 @@ export function* allocThenFree(process: Process, between?: (round: number) => vo
       if (leads) between(round);
       yield* barrier.arrive(cpu);
     }
-    yield* process.phase("free", freeSlots(process, firstSlot, held, group.order));
+    yield* process.phase("free", freeSlots(process, requests, firstSlot, held));
     yield* barrier.arrive(cpu);
   }
 }

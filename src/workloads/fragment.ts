@@ -74,8 +74,8 @@ function* fragmentOnce(process: Process, space: AddressSpace, observes: boolean)
   yield* barrier.arrive(cpu);
   if (observes) process.report.pageblocks.push(...mapPageblocks(cpu.machine, "after the large requests"));
   yield* barrier.arrive(cpu);
-  yield* freeSlots(process, largeSlot, asked, group.order);
-  yield* freeSlots(process, kernelSlot, kernelPages(group), 0);
+  yield* freeSlots(process, process.requests(Gfp.TransHuge), largeSlot, asked);
+  yield* freeSlots(process, process.requests(Gfp.Kernel, 0), kernelSlot, kernelPages(group));
   yield* space.exit();
   yield* barrier.arrive(cpu);
 }

@@ -24,12 +24,12 @@ function* receive(process: Process): Task<number> {
   for (let turn = 0; !process.done; turn = (turn + 1) % inFlight.length) {
     const burst = inFlight[turn];
     const first = firstSlot + turn * LONGEST_BURST;
-    yield* freeSlots(process, first, burst.count, burst.order);
+    yield* freeSlots(process, requests[burst.order], first, burst.count);
     burst.order = random.pick(ORDERS);
     burst.count = yield* fillSlots(process, requests[burst.order], first, 1 + random.below(LONGEST_BURST));
   }
   for (const [turn, { count, order }] of inFlight.entries())
-    yield* freeSlots(process, firstSlot + turn * LONGEST_BURST, count, order);
+    yield* freeSlots(process, requests[order], firstSlot + turn * LONGEST_BURST, count);
   return process.attempts;
 }
 

@@ -21,7 +21,7 @@ class Reader {
 
   constructor(private readonly process: Process) {
     this.fileRequests = process.requests(process.group.gfp | Gfp.Comp);
-    this.slabRequests = process.requests(Gfp.Kernel | Gfp.Reclaimable, 0);
+    this.slabRequests = process.group.slab > 0 ? process.requests(Gfp.Kernel | Gfp.Reclaimable, 0) : this.fileRequests;
   }
 
   /** The slot of a hot page that has to be read in again, or none for a page of the stream. */

@@ -1,5 +1,5 @@
-import { freePages } from "../alloc/free.js";
 import { Gfp } from "../alloc/gfp.js";
+import type { PolicyRequests } from "../alloc/mempolicy.js";
 import { range } from "../base/math.js";
 import { Nil } from "../memory/pages.js";
 import { SlotValue } from "../memory/rmap.js";
@@ -44,13 +44,13 @@ interface Ring {
   position: number;
 }
 
-function consumeBurst(process: Process, ring: Ring): number {
+function consumeBurst(process: Process, requests: PolicyRequests, ring: Ring): number {
   const { cpu, group } = process;
   const { rmap } = cpu.machine;
   const first = process.slotsOf(ring.rank);
   let freed = 0;
   while (freed < BURST && !cpu.needResched && rmap.slots[first + ring.position] !== SlotValue.Empty) {
-    freePages(cpu, rmap.exchange(cpu, first + ring.position, SlotValue.Empty, "ring get"), group.order);
+    requests.free(rmap.exchange(cpu, first + ring.position, SlotValue.Empty, "ring get"));
     ring.position = (ring.position + 1) % group.blocks;
     freed++;
   }
@@ -61,6 +61,7 @@ function consumeBurst(process: Process, ring: Ring): number {
 
 function* consume(process: Process): Task<number> {
   const { slots } = process.cpu.machine.rmap;
+  const requests = process.requests();
   const producers = producerCount(process);
   const mine = range(producers).filter((rank) => rank % process.group.consumers === process.rank - producers);
   const rings = mine.map((rank): Ring => ({ rank, position: 0 }));
@@ -70,7 +71,7 @@ function* consume(process: Process): Task<number> {
   while (!allClosed() || rings.some(hasWork)) {
     yield* process.mailbox.inbox.waitUntil(process.cpu, () => allClosed() || rings.some(hasWork));
     for (const ring of rings) {
-      freed += consumeBurst(process, ring);
+      freed += consumeBurst(process, requests, ring);
       yield;
     }
   }
@@ -83,7 +84,7 @@ function* playBothParts(process: Process): Task {
   const requests = process.requests();
   while (!process.done) {
     const held = yield* process.phase("produce", fillSlots(process, requests, firstSlot, group.blocks));
-    yield* process.phase("consume", freeSlots(process, firstSlot, held, group.order));
+    yield* process.phase("consume", freeSlots(process, requests, firstSlot, held));
   }
 }
 

@@ -1,4 +1,3 @@
-import { freePages } from "../alloc/free.js";
 import { Gfp } from "../alloc/gfp.js";
 import type { PolicyRequests } from "../alloc/mempolicy.js";
 import { Nil, type Page } from "../memory/pages.js";
@@ -9,14 +8,12 @@ import { BURST, type Process, type Workload } from "./process.js";
 /** Returns false if the fast path failed. */
 function repeatBurst(process: Process, requests: PolicyRequests, count: number): boolean {
   const { cpu } = process;
-  const { order } = process.group;
   let pairs = 0;
   let page: Page;
   do {
-    page = cpu.steps.allocFast(cpu, requests.current);
+    page = requests.allocFast();
     if (page === Nil.Page) break;
-    requests.advance(page);
-    freePages(cpu, page, order);
+    requests.free(page);
   } while (++pairs < count && !cpu.needResched);
   process.countAllocs(pairs);
   process.countFrees(pairs);
@@ -30,7 +27,7 @@ function* repeatPairs(process: Process): Task<number> {
       ? Nil.Page
       : yield* allocSlowly(process, requests);
     if (page !== Nil.Page) {
-      freePages(process.cpu, page, process.group.order);
+      requests.free(page);
       process.countFrees(1);
     }
     yield;

@@ -2,25 +2,26 @@ import { Piscina } from "piscina";
 import { ServiceWorker, WORKER_OPTIONS, workerPath } from "../workers.js";
 import type { Assignment, KthreadService, ThreadOutcome } from "./assignment.js";
 
-/** The threads of the `threads` engine. Keeping one across runs spares their start-up and their warm-up. */
+/**
+ * The threads of the `threads` engine. Kernel threads live on from run to run. CPU workers do not: V8 specialises the
+ * fast path for the first machine that a thread sees, so later runs would measure slower code.
+ */
 export class ThreadPool {
   private cpus: Piscina<Assignment, ThreadOutcome> | undefined;
   private kthreads: ServiceWorker<KthreadService>[] = [];
 
   /** CPUs meet at barriers, so each needs a thread of its own from the start. */
   async prepare(cpus: number, kthreads: number): Promise<void> {
-    if (this.cpus && this.cpus.maxThreads < cpus) await this.close();
-    if (!this.cpus) {
-      this.cpus = new Piscina({
-        ...WORKER_OPTIONS,
-        filename: workerPath("cpu"),
-        minThreads: cpus,
-        maxThreads: cpus,
-        recordTiming: false,
-      });
-      // An idle worker's death matters to no run; a busy one's rejects its task.
-      this.cpus.on("error", () => {});
-    }
+    await this.cpus?.destroy();
+    this.cpus = new Piscina({
+      ...WORKER_OPTIONS,
+      filename: workerPath("cpu"),
+      minThreads: cpus,
+      maxThreads: cpus,
+      recordTiming: false,
+    });
+    // An idle worker's death matters to no run; a busy one's rejects its task.
+    this.cpus.on("error", () => {});
     while (this.kthreads.length < kthreads) this.kthreads.push(new ServiceWorker("kthread"));
   }
 
