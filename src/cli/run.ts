@@ -1,11 +1,12 @@
 import { Command } from "commander";
 import { type FinishedRun, type RunProgress, runScenario } from "../api/run.js";
-import { checkWritable, writeWhole } from "../formats/files.js";
+import { writeWhole } from "../formats/files.js";
 import { formatChromeTrace, MOST_LOCK_EVENTS } from "../report/chrome-trace.js";
 import { colorsFor } from "../report/colors.js";
 import { formatRunReport } from "../report/run-report.js";
 import { formatCount } from "../report/table.js";
 import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
+import { checkOutputs } from "./outputs.js";
 import { addRunFlags, combineOptions, optionsOfFlags } from "./run-flags.js";
 import { interruptible, note, Progress, warn } from "./terminal.js";
 
@@ -13,6 +14,7 @@ interface OutputFlags extends Record<string, unknown> {
   json?: boolean;
   show?: View[];
   traceOut?: string;
+  html?: string;
 }
 
 const EXAMPLES = `
@@ -47,8 +49,8 @@ function print({ result, prepared }: FinishedRun, { json, show = [] }: OutputFla
 
 async function runAction(path: string | undefined, flags: OutputFlags): Promise<void> {
   const { options, locate } = combineOptions(path, optionsOfFlags(flags), "run");
-  const { traceOut } = flags;
-  if (traceOut !== undefined) checkWritable(traceOut);
+  const { traceOut, html } = flags;
+  checkOutputs({ "--trace-out": traceOut, "--html": html }, [path]);
   const progress = new Progress();
   await interruptible(async (signals) => {
     const finished = await runScenario(options, {
@@ -60,6 +62,8 @@ async function runAction(path: string | undefined, flags: OutputFlags): Promise<
     }).finally(() => progress.clear());
     print(finished, flags);
     if (traceOut !== undefined) writeLockTrace(traceOut, finished);
+    if (html !== undefined)
+      writeWhole(html, (await import("../report/html/run-page.js")).formatRunPage(finished.result));
   });
 }
 
@@ -73,6 +77,7 @@ export function runCommand(): Command {
       ...parseViews(text),
     ])
     .option("--trace-out <FILE>", "write lock waits and holds as Chrome trace events, for Perfetto")
+    .option("--html <FILE>", "write the report and its charts as one file that works offline")
     .addHelpText("after", EXAMPLES)
     .action(runAction);
 }

@@ -1,0 +1,83 @@
+// The flags of `run`, each taking a list.
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import { InputError, quoted } from "../base/errors.js";
+import type { Locate } from "../formats/schema.js";
+import { parseValueList } from "../formats/value-list.js";
+import type { SweepOptions } from "../sweep/grid.js";
+import { addSetting, combineOptions, flagName, flagValue, RUN_FLAGS, type RunFlag } from "./run-flags.js";
+
+const OWN_KEYS = new Set<PropertyKey>(["seeds", "shard", "jobs", "out"]);
+
+function collect(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
+export function addSweepFlags(command: Command): Command {
+  for (const { key, value, help } of RUN_FLAGS) {
+    if (value === undefined) command.option(flagName(key), help);
+    else command.option(`${flagName(key)} <${value}${key === "cmdline" ? "" : ",..."}>`, help, collect);
+  }
+  return command
+    .option("--set <vm.KEY=VALUE,...>", "set a sysctl; may be repeated", collect)
+    .option("--no-compaction", "build the kernel without compaction")
+    .option("--seeds <N>", "run each combination with N seeds, for the spread (default: 1)")
+    .option("--jobs <N>", "virtual jobs to run side by side (default: one for each core)")
+    .option("--shard <I/N>", "run only part I of N, counted from 1; report merges the parts")
+    .option("--out <FILE>", "add a JSON line as each job ends, and skip the jobs that are there");
+}
+
+/** A command line has commas of its own, and so may a path. Repeating the flag gives several of those. */
+function listOf(flag: RunFlag, text: string): (string | number)[] {
+  const whole = flag.key === "cmdline" || (!flag.numeric && existsSync(text));
+  const items = whole ? [text] : parseValueList(text, flagName(flag.key), flag.numeric === true);
+  return items.map((item) => flagValue(flag, item));
+}
+
+function sysctlLists(texts: readonly string[]): Record<string, string[]> {
+  const lists = new Map<string, string[]>();
+  for (const [key, text] of texts.flatMap((each) => Object.entries(addSetting(each)))) {
+    // 256,256,32 is one value here too; spaces within each value make the commas a list.
+    const oneVector = key.endsWith("lowmem_reserve_ratio") && /^\d+(,\s*\d+)*$/.test(text);
+    lists.set(key, [...(lists.get(key) ?? []), ...(oneVector ? [text] : parseValueList(text, `--set ${key}`, true))]);
+  }
+  return Object.fromEntries(lists);
+}
+
+function parseShard(text: string): SweepOptions["shard"] {
+  const [index, count] = (/^(\d+)\/(\d+)$/.exec(text.trim()) ?? []).slice(1).map(Number);
+  if (index >= 1 && index <= count) return { index, count };
+  throw new InputError("--shard", `${quoted(text)} is not a part`, "write I/N with I from 1 to N, as in 2/4");
+}
+
+export function sweepOptionsOfFlags(
+  path: string | undefined,
+  parsed: Readonly<Record<string, unknown>>,
+): { options: SweepOptions; locate: Locate } {
+  const lists = RUN_FLAGS.flatMap((flag) => {
+    const given = parsed[flag.key];
+    return Array.isArray(given) ? [[flag.key, given.flatMap((text) => listOf(flag, text))] as const] : [];
+  });
+  const vary = { ...Object.fromEntries(lists), set: sysctlLists((parsed.set ?? []) as string[]) };
+  // One value of each flag tells which keys of a scenario file give way.
+  const firsts = lists.map(([key, values]) => [key, values.find((value) => value !== "default")]);
+  const switches = {
+    ...(parsed.fromSnapshot === true && { fromSnapshot: true }),
+    ...(parsed.compaction === false && { compaction: false }),
+    ...(parsed.set !== undefined && { set: {} }),
+  };
+  const { options: base, locate } = combineOptions(path, { ...Object.fromEntries(firsts), ...switches }, "sweep");
+  const { seeds, jobs, shard, out } = parsed as Record<string, string | undefined>;
+  const count = (text: string | undefined): number | undefined => (text === undefined ? undefined : Number(text));
+  return {
+    options: {
+      base,
+      vary,
+      out,
+      seeds: count(seeds),
+      jobs: count(jobs),
+      shard: shard === undefined ? undefined : parseShard(shard),
+    },
+    locate: (keys) => (OWN_KEYS.has(keys[0]) ? flagName(keys[0]) : locate(keys)),
+  };
+}

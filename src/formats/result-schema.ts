@@ -1,0 +1,84 @@
+// Results as they are read back. Every object is loose, so that a file from a later release still loads.
+import { z } from "zod";
+import { KERNEL_VERSIONS } from "../base/versions.js";
+import { CURVE_PERCENTILES, RESULT_FORMAT, type RunResult } from "./result.js";
+import { ENGINES, scenarioSchema } from "./scenario.js";
+import { SWEEP_FORMAT, type SweepResult } from "./sweep-result.js";
+
+const amount = z.number().min(0).max(1e30);
+const series = z.array(z.number());
+const figures = z.record(z.string(), z.number());
+
+function each<Key extends string, Field>(field: Field, ...keys: Key[]): Record<Key, Field> {
+  return Object.fromEntries(keys.map((key) => [key, field])) as Record<Key, Field>;
+}
+
+const spread = z.looseObject({
+  ...each(amount, "p50", "p99", "max"),
+  curve: z.array(amount).length(CURVE_PERCENTILES.length),
+});
+
+const lock = z.looseObject({
+  class: z.enum(["zone", "lru", "pcp"]),
+  name: z.string(),
+  ...each(amount, "acquisitions", "contentions", "waitSeconds", "holdSeconds"),
+  ...each(spread.optional(), "waitNs", "holdNs"),
+});
+
+const trace = z.looseObject({
+  ...each(amount, "cpus", "allocs", "frees", "unpairedFrees", "unpairedAllocs"),
+  ...each(amount, "orderMismatches", "failedAllocs", "gaps", "peakPages"),
+});
+
+const timeline = z.looseObject({
+  ...each(series, "seconds", "parked", "kswapdReclaimed"),
+  zones: z.array(
+    z.looseObject({
+      zone: z.string(),
+      ...each(series, "free", "min", "low", "high", "kswapd", "pcpHighMean", "pcpHighMax"),
+    }),
+  ),
+});
+
+const run = z.looseObject({
+  format: z.literal(RESULT_FORMAT),
+  engine: z.enum(ENGINES),
+  kernel: z.enum(KERNEL_VERSIONS),
+  ...each(z.string(), "machine", "workload"),
+  costs: z.string().optional(),
+  ...each(z.int().min(1), "cpus", "pageSize"),
+  ...each(amount, "seed", "allocs", "frees", "failures", "seconds", "wallSeconds"),
+  interrupted: z.boolean(),
+  invariants: z.literal("ok"),
+  phases: z.array(z.looseObject({ name: z.string(), ...each(amount, "ops", "nsPerOp") })),
+  locks: z.array(lock),
+  lockClasses: z.looseObject(each(lock, "zone", "lru")),
+  pcp: z.looseObject({
+    hitRate: z.number(),
+    ...each(amount, "refills", "spills", "parked", "parkedMean", "parkedPeak", "batch", "highMin", "highMax"),
+    policy: z.string(),
+  }),
+  ...each(figures, "vmstat", "figures"),
+  traces: z.array(trace),
+  timeline,
+  pageblocks: z.array(
+    z.looseObject({ ...each(z.string(), "moment", "zone", "types"), stride: amount, freePercent: series }),
+  ),
+  warnings: z.array(z.string()),
+});
+
+const { batch, high, batchScaleMax, policy } = scenarioSchema.shape;
+/** These end up in a command that the user may paste into a root shell. */
+const sysctls = z.record(z.string().regex(/^(vm|kernel)\.\w+$/), z.union([amount, z.array(amount)]));
+
+export const runResultSchema: z.ZodType<RunResult> = run;
+
+export const sweepResultSchema: z.ZodType<SweepResult> = run.extend({
+  params: z.record(z.string(), z.unknown()),
+  sweep: z.looseObject({
+    format: z.literal(SWEEP_FORMAT),
+    ...each(z.string(), "job", "conditions", "setting"),
+    changes: z.looseObject({ batch, high, batchScaleMax, policy, set: sysctls.optional() }),
+    baseline: run.optional(),
+  }),
+});

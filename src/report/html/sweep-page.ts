@@ -1,0 +1,123 @@
+// The HTML report of a sweep.
+import { isLoneRun } from "../../formats/results-file.js";
+import type { SweepResult } from "../../formats/sweep-result.js";
+import type { SettingRuns } from "../verdict/groups.js";
+import type { ScenarioVerdict } from "../verdict/judge.js";
+import {
+  adviceFor,
+  caveatsFor,
+  defaultOf,
+  isContest,
+  type Judged,
+  judgeAll,
+  kernelSteps,
+  notableSettings,
+  OVERVIEW_LEGEND,
+  overviewColumns,
+  SETTING_LEGEND,
+  settingColumns,
+} from "../verdict/words.js";
+import { hasHeatMap, heatMap } from "./heat-map.js";
+import { html, type Markup, switcher, table } from "./markup.js";
+import { page } from "./page.js";
+import { distributions, runCourse } from "./run-charts.js";
+import { formatRunPage } from "./run-page.js";
+import { curveOf, defaultBars, defaultCurves, scalingCurves, tradeOff } from "./sweep-charts.js";
+
+/** These keep the file small enough to open, and the charts legible. */
+const MOST = { lines: 5, bars: 24, chartedScenarios: 100, chartedRuns: 120 };
+
+function adviceCard(verdict: ScenarioVerdict): Markup {
+  const paragraphs = adviceFor(verdict).map(({ heading, text, steps }) => {
+    const items = steps.map(({ needs, text }) =>
+      needs === "sysctl" ? html`<p><code>${text}</code></p>` : html`<p class="aside">Needs a ${needs}: ${text}</p>`,
+    );
+    return html`<p><b>${heading}:</b> ${text}</p>${items}`;
+  });
+  return html`<div class="card advice">${paragraphs}</div>`;
+}
+
+function settingsCard(verdict: ScenarioVerdict): Markup {
+  const columns = settingColumns(verdict.settings);
+  const rows = [...new Set([...notableSettings(verdict), ...verdict.settings])].map(
+    ({ label, unbeaten, needs, figures }) => ({
+      cells: [label, unbeaten ? "yes" : "", needs, ...columns.map((column) => column.cell(figures))],
+      kind: label === verdict.recommended ? "recommended" : unbeaten ? "" : "beaten",
+    }),
+  );
+  const headings = ["setting", "unbeaten", "needs", ...columns.map((column) => column.heading)];
+  return html`<div class="card">${table(headings, rows)}
+<p class="aside">Unbeaten: nothing is better on all of throughput, p99 tail and parked memory. ${SETTING_LEGEND}</p></div>`;
+}
+
+/** Every setting, the notable ones first. */
+function runsInOrder({ runs, verdict }: Judged): SettingRuns[] {
+  const notable = notableSettings(verdict).map((setting) => runs.settings[verdict.settings.indexOf(setting)]);
+  return [...new Set([...notable, ...runs.settings])];
+}
+
+function contestCharts(scenario: Judged, all: readonly Judged[]): Markup {
+  const { runs, verdict } = scenario;
+  const shown = runsInOrder(scenario).slice(0, MOST.lines);
+  const siblings = all.filter(
+    (each) => each.runs.conditions === runs.conditions && each.verdict.kernel === verdict.kernel,
+  );
+  const locks = shown.map(({ label, runs }) => ({ label, lock: runs[0].lockClasses.zone }));
+  const mapped = hasHeatMap(verdict);
+  return html`<div class="grid">${mapped && heatMap(verdict, "allocsPerSecond")}${tradeOff(verdict)}
+${scalingCurves(shown.map(({ label }) => curveOf(label, label, siblings)))}
+${mapped && [heatMap(verdict, "tailNs"), heatMap(verdict, "parkedBytes")]}</div>
+<div class="grid">${distributions("Zone lock", locks)}</div>`;
+}
+
+function scenarioPanel(scenario: Judged, all: readonly Judged[], runCount: number): Markup {
+  const { verdict } = scenario;
+  const contest = isContest(verdict);
+  const courses = runsInOrder(scenario)
+    .slice(0, runCount)
+    .map(({ label, runs: [run] }) => ({ label: `${label} (seed ${run.seed})`, content: runCourse(run) }));
+  const charts =
+    runCount > 0
+      ? html`<h2>In the course of a run</h2>${switcher("Setting", courses)}`
+      : html`<p class="aside">With this many scenarios, only the last ${MOST.chartedScenarios} have charts.</p>`;
+  return html`<h2>${verdict.title}</h2>
+${contest && [adviceCard(verdict), runCount > 0 && contestCharts(scenario, all), settingsCard(verdict)]}${charts}`;
+}
+
+function overview(all: readonly Judged[]): Markup | undefined {
+  const measured = all.filter(({ verdict }) => defaultOf(verdict));
+  if (measured.length === 0) return undefined;
+  const columns = overviewColumns(measured.map(({ verdict }) => verdict.settings[0]));
+  const rows = measured.map(({ runs, verdict }) => ({
+    cells: [runs.label, ...columns.map((column) => column.cell(verdict.settings[0].figures))],
+  }));
+  const locks = measured
+    .slice(-MOST.lines)
+    .map(({ runs }) => ({ label: runs.label, lock: runs.settings[0].runs[0].lockClasses.zone }));
+  const lines = defaultCurves(measured).slice(0, MOST.bars);
+  // A contest has drawn its own default's curve already.
+  const curves = lines.length > 1 || !isContest(measured[0].verdict) ? scalingCurves(lines) : undefined;
+  return html`<h2>${all.some(({ runs }) => isLoneRun(runs.sample)) ? "All scenarios" : "With the kernel's default"}</h2>
+<div class="card">${table(["scenario", ...columns.map((column) => column.heading)], rows)}
+${kernelSteps(all).map((step) => html`<p>${step}</p>`)}<p class="aside">${OVERVIEW_LEGEND}</p></div>
+<div class="grid">${curves ?? (measured.length <= MOST.bars && defaultBars(measured))}${distributions("Zone lock", locks)}</div>`;
+}
+
+export function formatSweepPage(results: readonly SweepResult[]): string {
+  if (results.length === 1 && isLoneRun(results[0])) return formatRunPage(results[0]);
+  const all = judgeAll(results);
+  const runCount = Math.max(Math.floor(MOST.chartedRuns / all.length), 1);
+  const panels = all.map((scenario, index) => ({
+    label: scenario.runs.label,
+    content: scenarioPanel(scenario, all, all.length - index > MOST.chartedScenarios ? 0 : runCount),
+  }));
+  // The last has the newest kernel and the most CPUs.
+  const scenarios = switcher("Scenario", panels, panels.length - 1);
+  const contests = all.some(({ verdict }) => isContest(verdict));
+  const counts = `${results.length} job${results.length > 1 ? "s" : ""} in ${all.length} scenario${all.length > 1 ? "s" : ""}`;
+  return page(
+    "zonelock sweep",
+    `${counts}. ${caveatsFor(all).join(" ")}`,
+    contests ? [scenarios, all.length > 1 && overview(all)] : [overview(all), scenarios],
+  );
+}
