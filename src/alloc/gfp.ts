@@ -35,7 +35,7 @@ export const enum Gfp {
 }
 
 /** The flags under their kernel names. */
-export const GFP = Object.freeze({
+const FLAGS_BY_NAME = {
   __GFP_DMA: Gfp.Dma,
   __GFP_HIGHMEM: Gfp.HighMem,
   __GFP_DMA32: Gfp.Dma32,
@@ -73,7 +73,9 @@ export const GFP = Object.freeze({
   GFP_HIGHUSER_MOVABLE: Gfp.HighUserMovable,
   GFP_TRANSHUGE_LIGHT: Gfp.TransHugeLight,
   GFP_TRANSHUGE: Gfp.TransHuge,
-} satisfies Record<string, number>);
+};
+
+export const GFP: Readonly<Record<keyof typeof FLAGS_BY_NAME, number>> = Object.freeze(FLAGS_BY_NAME);
 
 export function gfpByName(name: string): number | undefined {
   return Object.hasOwn(GFP, name) ? GFP[name as keyof typeof GFP] : undefined;

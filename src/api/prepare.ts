@@ -5,21 +5,20 @@ import type { Cpu } from "../alloc/cpu.js";
 import { InputError } from "../base/errors.js";
 import { enforceLimit } from "../base/limits.js";
 import { range, sumOf } from "../base/math.js";
-import { parseDuration, parseSize } from "../base/units.js";
-import { type BootSettings, checkHostMemory } from "../boot/bring-up.js";
+import { parseDuration } from "../base/units.js";
+import { checkHostMemory } from "../boot/bring-up.js";
 import { type ResolvedMachine, resolveMachine } from "../formats/machine/resolve.js";
 import { startMachine } from "../formats/machine/start.js";
 import { isWorkloadName, type Scenario } from "../formats/scenario.js";
 import type { Locate } from "../formats/schema.js";
 import { compileTrace, type TraceSummary } from "../formats/trace/compile.js";
-import { BATCHES_PER_HIGH } from "../kernels/pcp-rules.js";
 import { loadPolicy } from "../kernels/policy-module.js";
 import { PROFILES } from "../kernels/profiles.js";
 import { cpuCountOf } from "../memory/layout.js";
-import { parseSysctls } from "../memory/sysctl-values.js";
 import type { ActorPlan, KthreadRole, RunPlan } from "../workloads/plan.js";
 import { planEvents } from "./plan-events.js";
 import { type GroupSpec, groupSpecs, planGroups, shareOutCpus } from "./plan-groups.js";
+import { bootSettings } from "./settings.js";
 
 const DEFAULT_SEED = 1;
 const DEFAULT_MIB = { least: 512, perCpu: 256 };
@@ -78,19 +77,6 @@ function kthreadsFor(
   return scenario.events?.length ? [...perNode, { role: "admin", node: nodes[0].id }] : perNode;
 }
 
-async function bootSettings(scenario: Scenario, { layout }: ResolvedMachine, locate: Locate): Promise<BootSettings> {
-  const { batch, high, batchScaleMax, compaction, swap = 0 } = scenario;
-  const swapBytes = parseSize(String(swap), locate(["swap"]));
-  return {
-    ...{ batch, batchScaleMax, compaction },
-    pinned: high !== "auto" && (batch ?? high) !== undefined,
-    high: high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch)),
-    swapPages: Math.min(Math.floor(swapBytes / 2 ** layout.geometry.pageShift), 2 ** 30),
-    sysctl: parseSysctls(scenario.set ?? {}, locate(["set"])),
-    policy: scenario.policy === undefined ? undefined : await loadPolicy(scenario.policy),
-  };
-}
-
 function chooseEngine(scenario: Scenario, cpus: number, notes: string[]): PreparedRun["engine"] {
   if (scenario.engine) return scenario.engine;
   const cores = availableParallelism();
@@ -145,8 +131,13 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   if (engine === "threads")
     enforceLimit("threads", cpus + kthreads.length, cpusPlace, "use fewer CPUs, or the virtual engine");
 
-  const settings = await bootSettings(scenario, resolved, locate);
-  const { cpu, warnings } = startMachine(resolved, { ...settings, kthreadNodes: kthreads.map(({ node }) => node) });
+  const custom = scenario.policy === undefined ? undefined : await loadPolicy(scenario.policy);
+  const settings = bootSettings(scenario, resolved, locate);
+  const { cpu, warnings } = startMachine(resolved, {
+    ...settings,
+    policy: custom,
+    kthreadNodes: kthreads.map(({ node }) => node),
+  });
   const { machine } = cpu;
   const groups = planGroups(specs, counts, machine, Number.isFinite(durationNs));
   const actors: ActorPlan[] = [

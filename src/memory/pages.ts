@@ -20,6 +20,10 @@ export const enum PageWord {
   /** Atomic. */
   Refs,
   Count,
+}
+
+const enum Stride {
+  /** log2 of `PageWord.Count` */
   Shift = 2,
 }
 
@@ -46,7 +50,9 @@ export const enum PageState {
 
 export const enum PageType {
   None,
+  /** On its node's list of reclaimable slab. */
   Slab,
+  UnreclaimableSlab,
   Table,
   Guard,
   Hugetlb,
@@ -87,11 +93,11 @@ export class Pages {
   constructor(readonly words: Int32Array) {}
 
   info(page: Page): number {
-    return this.words[((page << PageWord.Shift) | PageWord.Info) >>> 0];
+    return this.words[((page << Stride.Shift) | PageWord.Info) >>> 0];
   }
 
   setInfo(page: Page, info: number): void {
-    this.words[((page << PageWord.Shift) | PageWord.Info) >>> 0] = info;
+    this.words[((page << Stride.Shift) | PageWord.Info) >>> 0] = info;
   }
 
   state(page: Page): PageState {
@@ -112,37 +118,37 @@ export class Pages {
 
   /** Returns the old info word, as does `clearBits`. */
   setBits(cpu: Port, page: Page, bits: number): number {
-    return cpu.atomicOr(this.words, ((page << PageWord.Shift) | PageWord.Info) >>> 0, bits, "set page flag");
+    return cpu.atomicOr(this.words, ((page << Stride.Shift) | PageWord.Info) >>> 0, bits, "set page flag");
   }
 
   clearBits(cpu: Port, page: Page, bits: number): number {
-    return cpu.atomicAnd(this.words, ((page << PageWord.Shift) | PageWord.Info) >>> 0, ~bits, "clear page flag");
+    return cpu.atomicAnd(this.words, ((page << Stride.Shift) | PageWord.Info) >>> 0, ~bits, "clear page flag");
   }
 
   refs(page: Page): number {
-    return this.words[((page << PageWord.Shift) | PageWord.Refs) >>> 0];
+    return this.words[((page << Stride.Shift) | PageWord.Refs) >>> 0];
   }
 
   /** Only for a page that nobody else can reach yet. */
   setRefs(page: Page, refs: number): void {
-    this.words[((page << PageWord.Shift) | PageWord.Refs) >>> 0] = refs;
+    this.words[((page << Stride.Shift) | PageWord.Refs) >>> 0] = refs;
   }
 
   /** Returns the old count, as does `swapRefs`. */
   addRefs(cpu: Port, page: Page, delta: number, site: string): number {
-    return cpu.atomicAdd(this.words, ((page << PageWord.Shift) | PageWord.Refs) >>> 0, delta, site);
+    return cpu.atomicAdd(this.words, ((page << Stride.Shift) | PageWord.Refs) >>> 0, delta, site);
   }
 
   swapRefs(cpu: Port, page: Page, expected: number, refs: number, site: string): number {
-    return cpu.compareExchange(this.words, ((page << PageWord.Shift) | PageWord.Refs) >>> 0, expected, refs, site);
+    return cpu.compareExchange(this.words, ((page << Stride.Shift) | PageWord.Refs) >>> 0, expected, refs, site);
   }
 
   next(entry: Page | PageList): Page {
-    return this.words[((entry << PageWord.Shift) | PageWord.Next) >>> 0];
+    return this.words[((entry << Stride.Shift) | PageWord.Next) >>> 0];
   }
 
   prev(entry: Page | PageList): Page {
-    return this.words[((entry << PageWord.Shift) | PageWord.Prev) >>> 0];
+    return this.words[((entry << Stride.Shift) | PageWord.Prev) >>> 0];
   }
 
   initList(list: PageList): void {
@@ -154,8 +160,8 @@ export class Pages {
   }
 
   link(before: Page | PageList, after: Page | PageList): void {
-    this.words[((before << PageWord.Shift) | PageWord.Next) >>> 0] = after;
-    this.words[((after << PageWord.Shift) | PageWord.Prev) >>> 0] = before;
+    this.words[((before << Stride.Shift) | PageWord.Next) >>> 0] = after;
+    this.words[((after << Stride.Shift) | PageWord.Prev) >>> 0] = before;
   }
 
   addHead(list: PageList, page: Page): void {
@@ -168,10 +174,10 @@ export class Pages {
 
   private insert(before: Page | PageList, page: Page, after: Page | PageList): void {
     const { words } = this;
-    words[((page << PageWord.Shift) | PageWord.Next) >>> 0] = after;
-    words[((page << PageWord.Shift) | PageWord.Prev) >>> 0] = before;
-    words[((after << PageWord.Shift) | PageWord.Prev) >>> 0] = page;
-    words[((before << PageWord.Shift) | PageWord.Next) >>> 0] = page;
+    words[((page << Stride.Shift) | PageWord.Next) >>> 0] = after;
+    words[((page << Stride.Shift) | PageWord.Prev) >>> 0] = before;
+    words[((after << Stride.Shift) | PageWord.Prev) >>> 0] = page;
+    words[((before << Stride.Shift) | PageWord.Next) >>> 0] = page;
   }
 
   unlink(page: Page): void {
@@ -181,11 +187,11 @@ export class Pages {
   /** Unlinks the first page, or returns `Nil.Page`. */
   popHead(list: PageList): Page {
     const { words } = this;
-    const page = words[((list << PageWord.Shift) | PageWord.Next) >>> 0];
+    const page = words[((list << Stride.Shift) | PageWord.Next) >>> 0];
     if (page === list) return Nil.Page;
-    const second = words[((page << PageWord.Shift) | PageWord.Next) >>> 0];
-    words[((list << PageWord.Shift) | PageWord.Next) >>> 0] = second;
-    words[((second << PageWord.Shift) | PageWord.Prev) >>> 0] = list;
+    const second = words[((page << Stride.Shift) | PageWord.Next) >>> 0];
+    words[((list << Stride.Shift) | PageWord.Next) >>> 0] = second;
+    words[((second << Stride.Shift) | PageWord.Prev) >>> 0] = list;
     return page;
   }
 
