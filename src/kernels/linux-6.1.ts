@@ -38,12 +38,15 @@ const policy: PcpPolicy = {
   decay: () => 0,
 };
 
-/** The free counter moves once for the whole refill. */
+/** The free counter moves once for the whole refill, and each page is checked under the lock (`check_pcp_refill`). */
 const fillCountingOnce: Steps["fillPcpList"] = (cpu, zone, request, flags, list, blocks) => {
   cpu.foldSlack = 1 << 29;
   const added = fillPcpList(cpu, zone, request, flags, list, blocks);
   cpu.foldSlack = 0;
   modFreePages(cpu, zone, 0);
+  if (request.order === 0) return added;
+  for (let page = cpu.pages.next(list); page !== list; page = cpu.pages.next(page))
+    cpu.touchRun(page, 1 << request.order);
   return added;
 };
 

@@ -1,0 +1,14 @@
+#!/usr/bin/env bash
+# Refits the presets' cost models to the published measurements. It takes about ten minutes for each.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+declare -A free=(
+  [xeon-5320]=alloc,free,subpage,buddyTake,buddyPut,merge,handover,nearMiss,coldMiss,remoteMiss
+  [skylake-ex]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
+  [skylake-ep]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
+)
+[ $# -gt 0 ] || set -- xeon-5320 skylake-ex skylake-ep
+for preset in "$@"; do
+  node dist/src/cli/main.js calibrate "presets/$preset.csv" --machine "$preset" --fit "${free[$preset]}" --out "presets/$preset.json"
+done
