@@ -16,3 +16,5 @@ export type { RunOptions } from "./formats/scenario.js";
 export type { OperationResult } from "./formats/script.js";
 export type { State } from "./formats/state/schema.js";
 export type { PcpPolicyFactory } from "./kernels/profiles.js";
+export type { SweepOptions } from "./sweep/grid.js";
+export { type SweepHooks, type SweepOutcome, sweep } from "./sweep/sweep.js";

@@ -18,7 +18,9 @@ beforeAll(() => {
 it("writes one line for each job: the JSON of the same run, and its params", () => {
   const lines = linesOf(file("whole.jsonl"));
   expect(lines.map(({ params }) => `${params.batch} ${params.high} ${params.seed}`).sort()).toEqual(
-    [7, 63].flatMap((batch) => ["auto", 378].flatMap((high) => [1, 2].map((seed) => `${batch} ${high} ${seed}`))).sort(),
+    [7, 63]
+      .flatMap((batch) => ["auto", 378].flatMap((high) => [1, 2].map((seed) => `${batch} ${high} ${seed}`)))
+      .sort(),
   );
   const alone = JSON.parse(zonelock("run", ...SMALL_FLAGS, "--batch=7", "--high=auto", "--seed=2", "--json").stdout);
   const line = lines.find(({ params }) => params.batch === 7 && params.high === "auto" && params.seed === 2);

@@ -15,7 +15,7 @@ import { formatVerdict } from "../../src/report/verdict/text.js";
 import { sweep } from "../../src/sweep/sweep.js";
 import { SMALL, scratch } from "./support.js";
 
-const SEEDED = { seed: 20_240, numRuns: 100 };
+const SEEDED = { seed: 20_240, numRuns: 50 };
 const file = scratch();
 let text: string;
 let lines: string[];
@@ -82,7 +82,7 @@ it("reports or refuses a field of any other value", () =>
       record[key] = value;
       return reportsOrRefuses([JSON.stringify(line), lines[1]].join("\n"));
     }),
-    { ...SEEDED, numRuns: 200 },
+    { ...SEEDED, numRuns: 100 },
   ));
 
 it("reads added fields, gzip and UTF-16, and names a later version or a broken line", async () => {

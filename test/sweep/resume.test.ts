@@ -35,7 +35,12 @@ it("runs a policy again once it is edited, and goes on past one that throws", as
   writeFileSync(broken, "export default { onAlloc() { throw new Error('oops'); } };");
   for (const pages of [8, 16]) {
     writeFileSync(policy, `export default { name: "by ${pages}", pagesPerHold: () => ${pages} };`);
-    const { results, errors } = await sweep({ base: SMALL, vary: { policy: ["default", broken, policy] }, jobs: 1, out });
+    const { results, errors } = await sweep({
+      base: SMALL,
+      vary: { policy: ["default", broken, policy] },
+      jobs: 1,
+      out,
+    });
     expect(results.map((result) => result.pcp.policy)).toEqual(["6.12", `by ${pages}`]);
     expect(errors).toMatchObject([{ params: { policy: broken }, message: expect.stringContaining("oops") }]);
   }

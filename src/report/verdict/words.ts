@@ -104,10 +104,7 @@ function stockAdvice({ settings, kernel, recommendedStock }: ScenarioVerdict): A
   const stock = others.find(({ label }) => label === recommendedStock);
   if (stock) return propose(heading, stock, base);
   if (others.some(isStock)) return { heading, text: "keep the default; no sysctl tried is clearly better.", steps: [] };
-  const hint =
-    kernel === "6.1" || kernel === "6.12"
-      ? " The one for high is vm.percpu_pagelist_high_fraction: try --set vm.percpu_pagelist_high_fraction=0,8,64,512."
-      : "";
+  const hint = kernel === "6.1" || kernel === "6.12" ? " Try --set vm.percpu_pagelist_high_fraction=0,8,64,512." : "";
   return { heading, text: `keep the default; no sysctl was tried by itself.${hint}`, steps: [] };
 }
 
