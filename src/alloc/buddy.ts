@@ -55,7 +55,7 @@ export function mergeLikely(cpu: Cpu, zone: Zone, page: Page, order: number): bo
 }
 
 /** Whole pageblocks of different types merge only if both are ordinary; the buddy then takes the freed block's type. */
-function adoptBuddyBlocks(cpu: Cpu, buddy: Page, order: number, type: Migratetype): boolean {
+export function adoptBuddyBlocks(cpu: Cpu, buddy: Page, order: number, type: Migratetype): boolean {
   const buddyType = cpu.pageblocks.type(buddy);
   if (buddyType === type) return true;
   if (type >= Migratetype.PcpTypes || buddyType >= Migratetype.PcpTypes) return false;
@@ -81,7 +81,7 @@ export function freeToBuddy(
   for (; order < cpu.machine.maxOrder; order++) {
     const buddy = freeBuddyOf(cpu, zone, page, order);
     if (buddy === Nil.Page) break;
-    if (order >= cpu.pageblocks.order && !adoptBuddyBlocks(cpu, buddy, order, type)) break;
+    if (order >= cpu.pageblocks.order && !cpu.steps.adoptBuddyBlocks(cpu, buddy, order, type)) break;
     deleteFromFreeList(cpu, zone, buddy, order);
     page &= buddy;
   }

@@ -4,7 +4,6 @@ import type { Zone } from "../memory/zone.js";
 import type { Task } from "../sync/port.js";
 import { foldDeltas } from "./counters.js";
 import type { Cpu } from "./cpu.js";
-import { spill } from "./pcp.js";
 
 /** Ticks without activity after which a pageset of another node's zone starts to give its pages back. */
 const REMOTE_EXPIRY_TICKS = 3;
@@ -19,7 +18,7 @@ function lockPageset(cpu: Cpu, pcp: Pageset): void {
 
 function spillLocked(cpu: Cpu, zone: Zone, pcp: Pageset, pages: number): void {
   lockPageset(cpu, pcp);
-  spill(cpu, zone, pcp, pages, 0);
+  cpu.steps.spill(cpu, zone, pcp, pages, 0);
   cpu.unlockPerCpu(pcp.lock);
 }
 
@@ -29,7 +28,7 @@ export function drainPageset(cpu: Cpu, zone: Zone, pcp: Pageset): void {
     lockPageset(cpu, pcp);
     const portion = pcp.batch << pcp.batchScaleMax;
     more = pcp.count > portion;
-    if (pcp.count > 0) spill(cpu, zone, pcp, portion, 0);
+    if (pcp.count > 0) cpu.steps.spill(cpu, zone, pcp, portion, 0);
     cpu.unlockPerCpu(pcp.lock);
   }
 }

@@ -85,12 +85,12 @@ export function freeUnrefPage(cpu: Cpu, page: Page, order: number): void {
     addToPcp(cpu, zone, pcp, page, order, type < Migratetype.PcpTypes ? type : Migratetype.Movable);
     cpu.unlockPerCpu(pcp.lock);
   } else {
-    freeOnePage(cpu, zone, page, order);
+    cpu.steps.freeOnePage(cpu, zone, page, order);
   }
 }
 
 /** Somebody else holds a reference. If the block is not compound, theirs covers only the first page. */
-function freeSharedPages(cpu: Cpu, page: Page, order: number): void {
+export function freeSharedPages(cpu: Cpu, page: Page, order: number): void {
   const { pages } = cpu;
   assertAllocated(cpu, page, "free");
   const compound = pages.has(page, PageFlag.Head);
@@ -103,7 +103,7 @@ function freeSharedPages(cpu: Cpu, page: Page, order: number): void {
 export function freePages(cpu: Cpu, page: Page, order: number): void {
   if (cpu.pages.info(page) !== (PageState.Allocated | order)) assertFreeable(cpu, page, order);
   if (cpu.pages.swapRefs(cpu, page, 1, 0, "put_page_testzero") === 1) freeUnrefPage(cpu, page, order);
-  else freeSharedPages(cpu, page, order);
+  else cpu.steps.freeSharedPages(cpu, page, order);
 }
 
 /** `get_page_unless_zero`: takes a reference on a page that may be freed at any moment. */

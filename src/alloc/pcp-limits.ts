@@ -16,12 +16,12 @@ function zoneBatch(zone: Zone): number {
 /** `__zone_set_pageset_high_and_batch`. It takes no lock, so readers must cope with a mix of old and new. */
 export function setPagesetLimits(cpu: Cpu, zone: Zone, batch: number, limits: PcpLimits): void {
   for (const pcp of zone.allPagesets()) {
-    cpu.race("write pcp->batch");
-    pcp.batch = batch;
     cpu.race("write pcp->high");
     pcp.highMin = limits.highMin;
     pcp.highMax = limits.highMax;
     if (!cpu.policy.autoTunes) pcp.high = limits.highMin;
+    cpu.race("write pcp->batch");
+    pcp.batch = batch;
   }
 }
 

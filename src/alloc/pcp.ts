@@ -79,7 +79,7 @@ export function spillExcess(cpu: Cpu, zone: Zone, pcp: Pageset, excess: number, 
   const perHold = Math.max(cpu.policy.pagesPerHold?.(pcp) || excess, 1);
   while (pcp.count > target) {
     const before = pcp.count;
-    spill(cpu, zone, pcp, Math.min(pcp.count - target, perHold), list);
+    cpu.steps.spill(cpu, zone, pcp, Math.min(pcp.count - target, perHold), list);
     if (pcp.count === before) break;
   }
   if (zone.belowHigh && watermarkOk(zone, 0, zone.mark(Watermark.High), ZoneType.Movable, 0)) {

@@ -9,7 +9,6 @@ import { reclaimablePages } from "../memory/reclaimable.js";
 import { Watermark, ZoneType } from "../memory/zone.js";
 import type { Task } from "../sync/port.js";
 import { type Cpu, TaskFlag } from "./cpu.js";
-import { drainAllPages } from "./drain.js";
 import { getPageFromFreelist } from "./freelist.js";
 import { Gfp } from "./gfp.js";
 import { unreserveHighatomic } from "./highatomic.js";
@@ -106,7 +105,7 @@ class Attempt {
     if (page) return page;
     // What was freed may sit on pcp lists or in the HighAtomic reserve.
     unreserveHighatomic(cpu, request, false);
-    yield* drainAllPages(cpu);
+    yield* cpu.steps.drainAfterReclaim(cpu);
     return this.take();
   }
 

@@ -5,6 +5,7 @@ import { BadPageError, InputError, messageOf, RunError } from "../base/errors.js
 import { packageFile } from "../formats/files.js";
 import { bootCommand } from "./boot.js";
 import { calibrateCommand } from "./calibrate.js";
+import { checkCommand } from "./check.js";
 import { replayCommand } from "./replay.js";
 import { reportCommand } from "./report.js";
 import { runCommand } from "./run.js";
@@ -14,7 +15,7 @@ import { EXIT_INTERRUPTED } from "./terminal.js";
 const EXIT_FAILED = 1;
 const EXIT_WRONG_CALL = 2;
 
-const COMMANDS = [runCommand, sweepCommand, reportCommand, bootCommand, replayCommand, calibrateCommand];
+const COMMANDS = [runCommand, sweepCommand, reportCommand, checkCommand, bootCommand, replayCommand, calibrateCommand];
 
 /** Commander's own errors become one line too, with the way to the right help. */
 function withPlainErrors(command: Command, name: string): Command {

@@ -31,7 +31,7 @@ export function hasUnmovablePages(cpu: Cpu, zone: Zone, block: Page): boolean {
 }
 
 /** `move_freepages_block_isolate`. A free block that covers the pageblock is freed anew, to split or merge. */
-function changeIsolation(cpu: Cpu, zone: Zone, block: Page, to: Migratetype): void {
+export function moveIsolatedBlock(cpu: Cpu, zone: Zone, block: Page, to: Migratetype): void {
   const { pages, pageblocks } = cpu;
   const from = pageblocks.type(block);
   const head = pages.blockHead(block, cpu.machine.maxOrder);
@@ -44,6 +44,12 @@ function changeIsolation(cpu: Cpu, zone: Zone, block: Page, to: Migratetype): vo
   } else {
     retypePageblock(cpu, zone, block, to);
   }
+}
+
+function changeIsolation(cpu: Cpu, zone: Zone, block: Page, to: Migratetype): void {
+  const { pageblocks } = cpu;
+  const from = pageblocks.type(block);
+  cpu.steps.moveIsolatedBlock(cpu, zone, block, to);
   zone.isolatedPageblocks.value += to === Migratetype.Isolate ? 1 : -1;
   if (from === Migratetype.HighAtomic) zone.reservedHighatomic.value -= pageblocks.size;
   if (to === Migratetype.HighAtomic) zone.reservedHighatomic.value += pageblocks.size;

@@ -4,7 +4,6 @@ import type { Cpu } from "../alloc/cpu.js";
 import { deriveAll } from "../alloc/derive.js";
 import { drainAllPages } from "../alloc/drain.js";
 import { setPagesetLimits, updatePagesetLimits } from "../alloc/pcp-limits.js";
-import { buildAllZonelists } from "../alloc/zonelists.js";
 import type { Machine } from "../memory/machine.js";
 import { BlockOwner, Migratetype } from "../memory/pageblocks.js";
 import { forEachBlock, type Page, PageState } from "../memory/pages.js";
@@ -76,7 +75,7 @@ function removeSection(cpu: Cpu, zone: Zone, section: Page): void {
   cpu.unlock(zone.lock);
   zone.present.value -= size;
   shrinkSpan(cpu, zone, section);
-  if (zone.present.value === 0) buildAllZonelists(cpu);
+  if (zone.present.value === 0) cpu.steps.buildAllZonelists(cpu);
 }
 
 /** `zone_pcp_disable`: from now on a free in this zone goes through to the buddy lists. */
@@ -93,7 +92,7 @@ function* takeOffline(cpu: Cpu, section: Page): Task<boolean> {
     holdsCma ||= cpu.pageblocks.type(block) === Migratetype.Cma;
   });
   if (!zone || holdsCma) return false;
-  yield* disablePagesets(cpu, zone);
+  yield* cpu.steps.disablePagesets(cpu, zone);
   disableLruCache(cpu);
   const isolated = isolateRange(cpu, zone, section, end);
   const emptied = isolated !== undefined && (yield* evacuate(cpu, zone, section, end, MIGRATION_ROUNDS));
@@ -143,7 +142,7 @@ function* bringOnline(cpu: Cpu, section: Page, type: OnlineType): Task<boolean> 
   zone.managed.value += size;
   cpu.unlock(zone.lock);
   deriveAll(cpu);
-  if (zone.present.value === size) buildAllZonelists(cpu);
+  if (zone.present.value === size) cpu.steps.buildAllZonelists(cpu);
   yield;
   return true;
 }

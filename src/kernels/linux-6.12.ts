@@ -1,19 +1,24 @@
-import { mergeLikely } from "../alloc/buddy.js";
+import { adoptBuddyBlocks, mergeLikely } from "../alloc/buddy.js";
+import { drainAllPages } from "../alloc/drain.js";
+import { freeOnePage, freeSharedPages } from "../alloc/free.js";
 import { getPageFromFreelist } from "../alloc/freelist.js";
 import type { Kernel } from "../alloc/kernel.js";
-import { fillPcpList } from "../alloc/pcp.js";
-import { normalStatThreshold } from "../alloc/pcp-limits.js";
+import { fillPcpList, spill } from "../alloc/pcp.js";
+import { normalStatThreshold, setPressureThresholds } from "../alloc/pcp-limits.js";
 import type { PcpPolicy, PcpState, PcpZone } from "../alloc/pcp-policy.js";
 import { allocSlow } from "../alloc/slowpath.js";
 import { scaledWatermarks } from "../alloc/zone-marks.js";
+import { buildAllZonelists } from "../alloc/zonelists.js";
 import { clamp } from "../base/math.js";
+import { moveIsolatedBlock } from "../hotplug/isolation.js";
+import { disablePagesets } from "../hotplug/memory.js";
 import { Pcp, PcpFlag } from "../memory/pageset.js";
 import { MIN_PERCPU_PAGELIST_HIGH_FRACTION } from "../memory/sysctl-values.js";
 import { ZoneType } from "../memory/zone.js";
 import { nodeBalanced } from "../reclaim/balance.js";
 import { directCompact } from "../reclaim/compact-zone.js";
 import { compactionCouldWork, directReclaim, nodeReclaim } from "../reclaim/direct.js";
-import { wakeupKswapd } from "../reclaim/kswapd.js";
+import { kswapdMaySleep, wakeupKswapd } from "../reclaim/kswapd.js";
 import { outOfMemory } from "../reclaim/oom.js";
 import { blocksInBatch, cachesLowAndHugeOrders, highSize } from "./pcp-rules.js";
 
@@ -106,13 +111,24 @@ export const LINUX_6_12: Kernel = {
     allocFast: getPageFromFreelist,
     allocSlow,
     fillPcpList,
+    spill,
+    freeOnePage,
+    freeSharedPages,
+    adoptBuddyBlocks,
     freesToTail: mergeLikely,
     watermarksOf: (zone) =>
       scaledWatermarks(zone, ({ type }) => type !== ZoneType.HighMem && type !== ZoneType.Movable),
     statThresholdOf: normalStatThreshold,
+    setPressureThresholds,
+    buildAllZonelists,
+    disablePagesets,
+    moveIsolatedBlock,
     wakeupKswapd,
     nodeBalanced,
+    kswapdMaySleep,
+    freePagesForThrottle: (zone) => zone.freePagesSnapshot,
     directReclaim,
+    drainAfterReclaim: drainAllPages,
     nodeReclaim,
     directCompact,
     compactionCouldWork,

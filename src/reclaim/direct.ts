@@ -28,7 +28,7 @@ export function allowDirectReclaim(cpu: Cpu, node: Node): boolean {
   cpu.race("allow_direct_reclaim");
   const zones = node.managedZones(ZoneType.Normal).filter((zone) => reclaimablePages(zone) > 0);
   const reserve = sumOf(zones, (zone) => zone.mark(Watermark.Min));
-  if (reserve === 0 || sumOf(zones, (zone) => zone.freePagesSnapshot) > reserve >> 1) return true;
+  if (reserve === 0 || sumOf(zones, (zone) => cpu.steps.freePagesForThrottle(zone)) > reserve >> 1) return true;
   if (node.kswapdWait.isActive(cpu)) {
     node.kswapdHighestZone.value = Math.min(node.kswapdHighestZone.value, ZoneType.Normal);
     node.kswapdWait.wake(cpu);

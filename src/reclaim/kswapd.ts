@@ -1,7 +1,6 @@
 // When kswapd sleeps and wakes.
 import { type Cpu, TaskFlag } from "../alloc/cpu.js";
 import { Gfp } from "../alloc/gfp.js";
-import { setPressureThresholds } from "../alloc/pcp-limits.js";
 import { MAX_RECLAIM_RETRIES } from "../alloc/slowpath.js";
 import { MILLISECOND } from "../base/units.js";
 import { VmEvent } from "../memory/events.js";
@@ -38,12 +37,13 @@ export function wakeupKswapd(cpu: Cpu, zone: Zone, gfp: number, order: number, h
 }
 
 /** `prepare_kswapd_sleep`. Throttled tasks are woken first, as nobody else would. */
-function maySleep(cpu: Cpu, node: Node, order: number, highestZone: ZoneType): boolean {
+export function kswapdMaySleep(cpu: Cpu, node: Node, order: number, highestZone: ZoneType): boolean {
   node.pfmemallocWait.wakeIfActive(cpu);
   return isHopeless(node) || cpu.steps.nodeBalanced(cpu, node, order, highestZone);
 }
 
-function requestedZone(node: Node, previous: ZoneType): ZoneType {
+/** `kswapd_highest_zoneidx` */
+export function requestedZone(node: Node, previous: ZoneType): ZoneType {
   const asked = node.kswapdHighestZone.value;
   return asked === NO_REQUEST ? previous : asked;
 }
@@ -53,7 +53,7 @@ function* tryToSleep(cpu: Cpu, node: Node, allocOrder: number, order: number, hi
   const { kswapdWait } = node;
   let ticket = kswapdWait.prepare(cpu);
   let wokenEarly = false;
-  if (cpu.machine.stopping.value === 0 && maySleep(cpu, node, order, highestZone)) {
+  if (cpu.machine.stopping.value === 0 && cpu.steps.kswapdMaySleep(cpu, node, order, highestZone)) {
     for (const zone of node.zones) resetSkipHints(cpu, zone);
     wakeupKcompactd(cpu, node, allocOrder, highestZone);
     yield kswapdWait.sleep(ticket, NAP_NS);
@@ -62,12 +62,12 @@ function* tryToSleep(cpu: Cpu, node: Node, allocOrder: number, order: number, hi
     ticket = kswapdWait.prepare(cpu);
   }
   if (cpu.machine.stopping.value === 0) {
-    if (wokenEarly || !maySleep(cpu, node, order, highestZone)) {
+    if (wokenEarly || !cpu.steps.kswapdMaySleep(cpu, node, order, highestZone)) {
       cpu.local.count(wokenEarly ? VmEvent.KswapdLowWmarkHitQuickly : VmEvent.KswapdHighWmarkHitQuickly, 1);
     } else {
-      setPressureThresholds(cpu, node, false);
+      cpu.steps.setPressureThresholds(cpu, node, false);
       yield kswapdWait.sleep(ticket, FOREVER);
-      setPressureThresholds(cpu, node, true);
+      cpu.steps.setPressureThresholds(cpu, node, true);
     }
   }
   kswapdWait.finish(cpu, ticket);
@@ -96,7 +96,6 @@ export function* kswapd(cpu: Cpu): Task {
       order = allocOrder;
       highestZone = requestedZone(node, highestZone);
     }
-    yield;
   }
   node.kswapdStarted.value = 0;
 }

@@ -41,8 +41,8 @@ export function isolateMovable(
     locked = true;
     if (isCandidate(page) && isolateFromLru(cpu, page)) batch.add(page);
   }
-  if (locked) cpu.unlock(node.lruvec.lock);
   countIsolated(cpu, node, batch.count);
+  if (locked) cpu.unlock(node.lruvec.lock);
   return page;
 }
 

@@ -30,16 +30,21 @@ function* reap(cpu: Cpu, victim: PerCpu): Task {
   yield* drainAllPages(cpu);
 }
 
+/** `mark_oom_victim`, and the signal that ends the victim's wait if it is throttled. */
+export function markOomVictim(cpu: Cpu, victim: PerCpu): void {
+  if (cpu.exchange(victim.killed.words, victim.killed.index, 1, "mark_oom_victim") === 0)
+    cpu.local.count(VmEvent.OomKill, 1);
+  for (const node of cpu.machine.nodes) node.pfmemallocWait.wakeIfActive(cpu);
+}
+
 /** `out_of_memory`: kills the task with the most anonymous memory. Needs `oomMutex`. */
 export function* outOfMemory(cpu: Cpu): Task<boolean> {
-  const { perCpu, nodes } = cpu.machine;
+  const { perCpu } = cpu.machine;
   const scores = perCpu.map((task) => badness(cpu, task));
   const worst = Math.max(...scores);
   if (worst === 0) return false;
   const victim = perCpu[scores.indexOf(worst)];
-  if (cpu.exchange(victim.killed.words, victim.killed.index, 1, "mark_oom_victim") === 0)
-    cpu.local.count(VmEvent.OomKill, 1);
-  for (const node of nodes) node.pfmemallocWait.wakeIfActive(cpu);
+  markOomVictim(cpu, victim);
   yield* reap(cpu, victim);
   return true;
 }

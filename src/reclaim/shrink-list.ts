@@ -39,8 +39,9 @@ function isolateOldest(cpu: Cpu, node: Node, lru: Lru, wanted: number, control: 
       pages.addHead(list, page);
     }
   }
-  cpu.unlock(node.lruvec.lock);
+  // Under the lock, or another reclaimer could find the pages neither listed nor isolated, and give up.
   countIsolated(cpu, node, batch.count);
+  cpu.unlock(node.lruvec.lock);
   return batch;
 }
 

@@ -16,15 +16,19 @@ export class Mutex {
   }
 
   tryLock(cpu: Port): boolean {
-    return cpu.compareExchange(this.owner.words, this.owner.index, 0, cpu.id + 1, "mutex_trylock") === 0;
+    const taken = cpu.compareExchange(this.owner.words, this.owner.index, 0, cpu.id + 1, "mutex_trylock") === 0;
+    if (taken) cpu.tookMutex(this.owner, this.name);
+    return taken;
   }
 
   *lock(cpu: Port): Task {
+    cpu.willWaitForMutex(this.owner, this.name);
     if (!this.tryLock(cpu)) yield* this.queue.waitUntil(cpu, () => this.tryLock(cpu));
   }
 
   unlock(cpu: Port): void {
     cpu.exchange(this.owner.words, this.owner.index, 0, "mutex_unlock");
+    cpu.releasedMutex(this.owner, this.name);
     this.queue.wakeIfActive(cpu);
   }
 

@@ -1,3 +1,4 @@
+import type { Cell } from "../base/arena.js";
 import { RunError } from "../base/errors.js";
 import type { SpinLock } from "./spinlock.js";
 
@@ -70,6 +71,18 @@ export class Port {
 
   /** `lockdep_assert_held` */
   assertHeld(_lock: SpinLock): void {}
+
+  /** A mutex is built from atomics and a wait queue; these three let an engine follow it as a lock. */
+  willWaitForMutex(_owner: Cell, _name: string): void {}
+
+  tookMutex(_owner: Cell, _name: string): void {}
+
+  releasedMutex(_owner: Cell, _name: string): void {}
+
+  /** `local_irq_save`; calls nest. Taking a zone or LRU lock implies it. */
+  maskInterrupts(): void {}
+
+  unmaskInterrupts(): void {}
 
   /** Marks the next plain access as one that no lock guards (`READ_ONCE`, `WRITE_ONCE`, `data_race`). */
   race(_site: string): void {}

@@ -12,7 +12,15 @@ export class SeqLock {
     this.lock = new SpinLock(arena.cell(), "other", name);
   }
 
+  /** `write_seqlock_irqsave`: a reader in an interrupt would wait for ever on the writer beneath it. */
   write(cpu: Port, update: () => void): void {
+    cpu.maskInterrupts();
+    this.writeUnmasked(cpu, update);
+    cpu.unmaskInterrupts();
+  }
+
+  /** `write_seqlock` */
+  writeUnmasked(cpu: Port, update: () => void): void {
     cpu.lock(this.lock);
     cpu.atomicAdd(this.sequence.words, this.sequence.index, 1, "write_seqlock");
     update();

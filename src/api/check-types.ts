@@ -1,0 +1,39 @@
+import type { FailureKind } from "../engines/explore/scenario.js";
+
+export interface CheckOptions {
+  /** Puts the scenario's old behaviour back. */
+  bug?: boolean;
+  /** Default: `pct`. */
+  strategy?: "pct" | "random" | "exhaustive";
+  /** The most to try. Default: 2,000, or 50,000 for `exhaustive`. */
+  schedules?: number;
+  /** Default: 1. */
+  seed?: number;
+  /** The bound of `exhaustive`. Default: 2. */
+  preemptions?: number;
+  /** Runs this one schedule instead of searching. */
+  replay?: string;
+  /** `I/N`, from 1: runs the I-th of N parts of the search. */
+  shard?: string;
+  signal?: AbortSignal;
+}
+
+export interface CheckFailure {
+  kind: FailureKind;
+  message: string;
+  /** How often one actor takes over from another in the shrunk schedule. */
+  switches: number;
+  replay: string;
+  timeline: string;
+}
+
+export interface CheckResult {
+  name: string;
+  /** Those tried, up to and with the one that failed. */
+  schedules: number;
+  /** Of searching and shrinking, without starting the threads. */
+  seconds: number;
+  /** An `exhaustive` search tried every schedule within its bound. */
+  exhausted: boolean;
+  failure: CheckFailure | null;
+}

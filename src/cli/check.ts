@@ -1,0 +1,87 @@
+import { Command } from "commander";
+import { checkEach } from "../api/check.js";
+import { DEFAULT_EXHAUSTIVE_SCHEDULES, DEFAULT_PREEMPTIONS, DEFAULT_SCHEDULES, planCheck } from "../api/check-plan.js";
+import type { CheckResult } from "../api/check-types.js";
+import { InputError } from "../base/errors.js";
+import type { Goal } from "../engines/explore/search.js";
+import type { Target } from "../engines/explore/service.js";
+import { SCENARIOS } from "../races/catalog.js";
+import { formatFailure, formatVerdict } from "../report/check-report.js";
+import { colorsFor } from "../report/colors.js";
+import { formatCount, formatTable } from "../report/table.js";
+import { flagName } from "./run-flags.js";
+import { interruptible, Progress } from "./terminal.js";
+
+const EXIT_FOUND = 1;
+
+const HELP = `
+It exits with 0 if nothing is found, 1 if something is, and 2 for a wrong call.
+
+Examples:
+  zonelock check free-vs-steal --bug
+  zonelock check examples/drain-vs-free.js --strategy exhaustive`;
+
+/** Any other text is left for the schema to refuse. */
+function numeric(text: string): string | number {
+  return /^-?\d[\d_]*(\.\d+)?(e\d+)?$/i.test(text) ? Number(text.replaceAll("_", "")) : text;
+}
+
+function shellWord(word: string): string {
+  return /^[\w./@:+-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
+function remarkOn({ exhausted, failure }: CheckResult, goal: Goal): string {
+  if (failure || "turns" in goal || goal.strategy !== "exhaustive") return "";
+  const scope = `preemption bound ${goal.preemptions}${goal.shards > 1 ? ", this shard" : ""}`;
+  return exhausted ? `search finished (${scope})` : `search not finished (${scope}); raise --schedules`;
+}
+
+function describe(result: CheckResult, { source, bug }: Target, goal: Goal): string {
+  const verdict = formatVerdict(result, remarkOn(result, goal), colorsFor(process.stdout));
+  if (!result.failure) return verdict;
+  const command = `zonelock check ${shellWord(source)}${bug ? " --bug" : ""} --replay ${result.failure.replay}`;
+  return `${verdict}\n${formatFailure(result.failure, command)}\n`;
+}
+
+function list(names: readonly string[], json: boolean): void {
+  if (names.length > 0) throw new InputError("--list", "it takes no names", "drop either");
+  const entries = SCENARIOS.map(({ name, summary }) => ({ name, summary }));
+  const text = json ? JSON.stringify(entries) : formatTable(entries.map(Object.values), 2).join("\n");
+  process.stdout.write(`${text}\n`);
+}
+
+async function checkAction(names: string[], { json, list: lists, ...options }: Record<string, unknown>): Promise<void> {
+  const plan = planCheck(names, options, ([key]) => flagName(key));
+  if (lists) return list(names, json === true);
+  const progress = new Progress();
+  const results: CheckResult[] = [];
+  const onProgress = (name: string, done: number): void => progress.update(`${name}: ${formatCount(done)} schedules`);
+  await interruptible(async ({ stopSignal }) => {
+    for await (const result of checkEach(plan, stopSignal, onProgress)) {
+      progress.clear();
+      if (!json) process.stdout.write(`${describe(result, plan.targets[results.length], plan.goal)}\n`);
+      results.push(result);
+    }
+  }).finally(() => progress.clear());
+  if (json)
+    process.stdout.write(`${JSON.stringify(results, (key, value) => (key === "timeline" ? undefined : value))}\n`);
+  if (results.some((result) => result.failure)) process.exitCode = EXIT_FOUND;
+}
+
+export function checkCommand(): Command {
+  const schedules = `${DEFAULT_SCHEDULES}, or ${DEFAULT_EXHAUSTIVE_SCHEDULES} if exhaustive`;
+  return new Command("check")
+    .description("search the interleavings of a scenario for a race, shrink it and replay it")
+    .argument("[NAME|FILE...]", "built-in scenarios or modules of your own (default: all built-in ones)")
+    .option("--list", "print the built-in scenarios")
+    .option("--bug", "put each scenario's old behaviour back")
+    .option("--strategy <S>", "pct, random or exhaustive (default: pct)")
+    .option("--schedules <N>", `the most to try for each scenario (default: ${schedules})`, numeric)
+    .option("--preemptions <N>", `the bound of an exhaustive search (default: ${DEFAULT_PREEMPTIONS})`, numeric)
+    .option("--seed <N>", "the seed of pct and random (default: 1)", numeric)
+    .option("--replay <STRING>", "run the one schedule that a failure printed")
+    .option("--shard <I/N>", "run the I-th of N parts of each search, counted from 1")
+    .option("--json", "print an array with an object for each scenario")
+    .addHelpText("after", HELP)
+    .action(checkAction);
+}

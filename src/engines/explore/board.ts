@@ -1,0 +1,129 @@
+import { Arena, type Cell } from "../../base/arena.js";
+import { MOST_ACTORS } from "./cast.js";
+import { FAILURE_KINDS, type FailureKind } from "./scenario.js";
+import { STEP_WORDS, Trace } from "./trace.js";
+
+/** The longest schedule, whatever progress it makes. */
+export const MOST_STEPS = 200_000;
+export const MOST_LOCK_ORDERS = 1024;
+const TEXT_LENGTH = 1022;
+
+export const enum ActorState {
+  /** Wants its CPU: not started yet, just woken, or in `cond_resched`. */
+  Runnable,
+  /** Has its CPU, though another actor may have the baton. */
+  Running,
+  /** Has its CPU, and waits for a spinlock. */
+  Spinning,
+  Asleep,
+  /** Asleep with a timeout. */
+  Dozing,
+  Done,
+}
+
+export interface Finding {
+  kind: FailureKind;
+  message: string;
+}
+
+/** A string in shared memory. */
+class Text {
+  private readonly units: Uint16Array;
+
+  constructor(arena: Arena) {
+    const first = arena.lines((TEXT_LENGTH + 2) / 2) * 2;
+    this.units = new Uint16Array(arena.buffer).subarray(first, first + TEXT_LENGTH + 1);
+  }
+
+  get value(): string {
+    return String.fromCharCode(...this.units.subarray(1, 1 + this.units[0]));
+  }
+
+  set value(text: string) {
+    const length = Math.min(text.length, TEXT_LENGTH);
+    this.units[0] = length;
+    for (let index = 0; index < length; index++) this.units[index + 1] = text.charCodeAt(index);
+  }
+}
+
+/** The scheduler's state. The baton guards all of it, since whoever holds that runs the scheduler. */
+export class Board {
+  readonly batons: Cell[];
+  /** Counts the schedules begun, so that a thread can tell that its own was abandoned. */
+  readonly epoch: Cell;
+  readonly closed: Cell;
+  /** The schedules that count towards the search's total. */
+  readonly schedules: Cell;
+  readonly narrating: Cell;
+  /** The index of the picker in use, and the words that it is given. */
+  readonly picker: Cell;
+  readonly pickerWords: Int32Array;
+
+  // The rest is cleared for each schedule.
+  readonly ended: Cell;
+  readonly steps: Cell;
+  readonly lastProgress: Cell;
+  readonly lockOrderCount: Cell;
+  /** By actor. */
+  readonly states: Int32Array;
+  /** The key of the lock or wait queue that it waits for. */
+  readonly waitKeys: Int32Array;
+  readonly interruptsMasked: Int32Array;
+  /** Its timeouts since anyone made progress. */
+  readonly timeouts: Int32Array;
+  readonly waitNames: Text[];
+  readonly lockOrders: Int32Array;
+  readonly stepWords: Int32Array;
+  private readonly kind: Cell;
+  private readonly message: Text;
+  private readonly perSchedule: Int32Array;
+
+  constructor(readonly arena: Arena) {
+    this.batons = Array.from({ length: MOST_ACTORS }, () => arena.loneCell());
+    this.epoch = arena.cell();
+    this.closed = arena.cell();
+    this.schedules = arena.cell();
+    this.narrating = arena.cell();
+    this.picker = arena.cell();
+    this.ended = arena.cell();
+    this.steps = arena.cell();
+    this.lastProgress = arena.cell();
+    this.lockOrderCount = arena.cell();
+    this.kind = arena.cell();
+    this.states = arena.view(MOST_ACTORS);
+    this.waitKeys = arena.view(MOST_ACTORS);
+    this.interruptsMasked = arena.view(MOST_ACTORS);
+    this.timeouts = arena.view(MOST_ACTORS);
+    this.perSchedule = arena.words.subarray(this.ended.index, arena.lines(0));
+    this.message = new Text(arena);
+    this.waitNames = this.batons.map(() => new Text(arena));
+    this.lockOrders = arena.view(MOST_LOCK_ORDERS * 3);
+    this.stepWords = arena.view(MOST_STEPS * STEP_WORDS);
+    this.pickerWords = arena.view(MOST_STEPS * 2 + 8);
+  }
+
+  static allocate(): Board {
+    return new Board(new Arena(Arena.measure((arena) => new Board(arena))));
+  }
+
+  beginSchedule(): void {
+    this.perSchedule.fill(0);
+    this.epoch.value++;
+  }
+
+  get finding(): Finding | undefined {
+    return this.kind.value === 0
+      ? undefined
+      : { kind: FAILURE_KINDS[this.kind.value - 1], message: this.message.value };
+  }
+
+  report({ kind, message }: Finding): void {
+    this.kind.value = FAILURE_KINDS.indexOf(kind) + 1;
+    this.message.value = message;
+  }
+
+  /** A copy of the steps so far. */
+  trace(): Trace {
+    return new Trace(this.stepWords.slice(0, this.steps.value * STEP_WORDS), this.lastProgress.value);
+  }
+}

@@ -1,0 +1,43 @@
+import { InputError, quoted } from "../../base/errors.js";
+import type { KernelScenario } from "./kernel-scenario.js";
+import type { Operations } from "./operations.js";
+import type { ActorBody } from "./scenario.js";
+
+/** Two sets of actors share a 32-bit word in the trace. */
+export const MOST_ACTORS = 16;
+
+/** An actor's place on the machine. Its index in the cast is its id. */
+export interface Role {
+  readonly name: string;
+  readonly cpu: number;
+  /** A kernel thread never ends, so it may be left asleep. */
+  readonly kind: "task" | "interrupt" | "kthread";
+}
+
+export function bodyOf(scenario: KernelScenario, name: string): ActorBody<unknown, Operations> {
+  const actor = scenario.actors[name];
+  return typeof actor === "object" ? actor.run : actor;
+}
+
+export function castOf(scenario: KernelScenario, source: string): Role[] {
+  const entries = Object.entries(scenario.actors).map(([name, actor]) => ({
+    name,
+    ...(typeof actor === "object" ? actor : { run: actor }),
+  }));
+  if (entries.length === 0 || entries.length > MOST_ACTORS) {
+    throw new InputError(source, `it has ${entries.length} actors`, `give it 1 to ${MOST_ACTORS}`);
+  }
+  const owners = entries.filter(({ on, interrupts }) => (on ?? interrupts) === undefined).map(({ name }) => name);
+  return entries.map(({ name, run, on, interrupts }) => {
+    const place = `${source}: actors.${name}`;
+    const host = on ?? interrupts ?? name;
+    if (!owners.includes(host)) {
+      throw new InputError(place, `${quoted(host)} has no CPU to share`, "name an actor that has a CPU of its own");
+    }
+    if (interrupts !== undefined && (on !== undefined || typeof run === "string")) {
+      throw new InputError(place, "an interrupt cannot also be a task", "give it only a function and `interrupts`");
+    }
+    const kind = typeof run === "string" ? "kthread" : "task";
+    return { name, cpu: owners.indexOf(host), kind: interrupts === undefined ? kind : "interrupt" };
+  });
+}

@@ -1,0 +1,139 @@
+import type { Remote } from "comlink";
+import { InputError, messageOf, RunError } from "../../base/errors.js";
+import { ServiceWorker } from "../workers.js";
+import { Board } from "./board.js";
+import type { Role } from "./cast.js";
+import { LEADER } from "./performer.js";
+import type { Event } from "./scheduler.js";
+import type { Goal, Verdict } from "./search.js";
+import type { ExploreService, Reply, Target } from "./service.js";
+
+const POLL_MS = 100;
+/** How long a thread may go without a step before it is taken to be in an endless loop. */
+const STALL_SECONDS = 5;
+const START_SECONDS = 30;
+
+export interface Exploration extends Verdict {
+  cast: Role[];
+  /** The failing schedule, in order. */
+  events: Event[];
+}
+
+export interface Observers {
+  signal?: AbortSignal;
+  onProgress?: (schedules: number) => void;
+}
+
+/** Settles as `work` does, or with nothing once `pulse` has stood still for `seconds`. */
+function watch<Value>(
+  work: Promise<Value>,
+  pulse: () => string,
+  seconds: number,
+  signal?: AbortSignal,
+): Promise<Value | undefined> {
+  let cleanUp = (): void => {};
+  return new Promise<Value | undefined>((resolve, reject) => {
+    let last = "";
+    // Polls are counted, not timed, so that a process that was suspended does not look stuck.
+    let stillPolls = 0;
+    const timer = setInterval(() => {
+      const now = pulse();
+      stillPolls = now === last ? stillPolls + 1 : 0;
+      last = now;
+      if (signal?.aborted) reject(signal.reason);
+      else if (stillPolls * POLL_MS >= seconds * 1000) resolve(undefined);
+    }, POLL_MS);
+    cleanUp = () => clearInterval(timer);
+    work.then(resolve, reject);
+  }).finally(() => cleanUp());
+}
+
+/** A loop with no scheduling point in it cannot be stopped from inside, and so is neither shrunk nor narrated. */
+function stalledVerdict(board: Board, cast: readonly Role[], seconds: number): Verdict {
+  const trace = board.trace();
+  const { name } = cast[trace.actorAt(trace.length - 1)] ?? cast[LEADER];
+  const culprit = board.ended.value ? "the checks at the end ran" : `${name} ran`;
+  const message = `${culprit} for ${STALL_SECONDS} seconds without reaching a scheduling point`;
+  const failure = {
+    kind: "livelock",
+    message,
+    turns: trace.essentialTurns(),
+    switches: trace.switches,
+    settledFrom: 0,
+  } as const;
+  return { schedules: board.schedules.value + 1, seconds, exhausted: false, failure };
+}
+
+/** The `explore` engine: a worker for each actor, kept from one scenario to the next. */
+export class Explorer {
+  private workers: ServiceWorker<ExploreService>[] = [];
+
+  async explore(target: Target, goal: Goal, observers: Observers = {}): Promise<Exploration> {
+    try {
+      observers.signal?.throwIfAborted();
+      const board = Board.allocate();
+      const cast = await watch(this.prepare(target, board), () => "", START_SECONDS, observers.signal);
+      if (!cast) throw new RunError(`${target.source} did not load and set up within ${START_SECONDS} seconds`);
+      return await this.perform(target, goal, board, cast, observers);
+    } catch (error) {
+      // The other threads wait for a baton that will never come.
+      await this.close();
+      throw error;
+    }
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.workers.splice(0).map((worker) => worker.terminate()));
+  }
+
+  private async prepare(target: Target, board: Board): Promise<Role[]> {
+    // Nearly every scenario needs a second thread, which can start meanwhile.
+    this.grow(2);
+    const { image, cast } = await this.call(LEADER, `${target.source}: its setup`, (service) => service.build(target));
+    this.grow(cast.length);
+    const attach = ({ name }: Role, actor: number): Promise<void> =>
+      this.call(actor, `${target.source}: actor ${name}`, (service) =>
+        service.attach(target, image, board.arena.buffer, actor),
+      );
+    await Promise.all(cast.map(attach));
+    return cast;
+  }
+
+  private async perform(
+    target: Target,
+    goal: Goal,
+    board: Board,
+    cast: Role[],
+    observers: Observers,
+  ): Promise<Exploration> {
+    const began = performance.now();
+    const running = cast.map(({ name }, actor) =>
+      this.call(actor, `${target.source}: actor ${name}`, (service) => service.perform(actor, goal)),
+    );
+    const pulse = (): string => {
+      observers.onProgress?.(board.schedules.value);
+      return `${board.epoch.value} ${board.steps.value}`;
+    };
+    const replies = await watch(Promise.all(running), pulse, STALL_SECONDS, observers.signal);
+    if (!replies) await this.close();
+    const verdict = replies?.[LEADER].verdict ?? stalledVerdict(board, cast, (performance.now() - began) / 1000);
+    const events = (replies ?? []).flatMap((each) => each.events).sort((a, b) => a.step - b.step);
+    return { ...verdict, cast, events };
+  }
+
+  private grow(count: number): void {
+    while (this.workers.length < count) this.workers.push(new ServiceWorker("explore"));
+  }
+
+  private async call<Value>(
+    actor: number,
+    who: string,
+    method: (service: Remote<ExploreService>) => Promise<Reply<Value>>,
+  ): Promise<Value> {
+    const answer = await this.workers[actor].call(method).catch((error: unknown) => {
+      throw new RunError(`${who} died: ${messageOf(error)}`, { cause: error });
+    });
+    if ("refusal" in answer) throw new InputError(...answer.refusal);
+    return answer.value;
+  }
+}

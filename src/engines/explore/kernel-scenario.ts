@@ -1,0 +1,29 @@
+import type { Steps } from "../../alloc/kernel.js";
+import type { PcpPolicyFactory } from "../../kernels/profiles.js";
+import type { PfnRange } from "../../memory/layout.js";
+import type { Operations } from "./operations.js";
+import type { Actor, RaceMachine, RaceScenario } from "./scenario.js";
+import type { View } from "./view.js";
+
+/** A scenario as the engine sees it. Those that ship with zonelock also reach the kernel's own records and steps. */
+export interface KernelScenario<State = unknown>
+  extends Pick<RaceScenario, "policy" | "variables" | "locks" | "stepLimit"> {
+  machine?: RaceMachine & { cma?: PfnRange[]; swapPages?: number; slots?: number };
+  bug?: { policy?: PcpPolicyFactory; steps?: Partial<Steps> };
+  setup?(cpus: Record<string, Operations>): State;
+  actors: Record<string, Actor<State, Operations>>;
+  invariant?(view: View, state: State): void;
+  atEnd?(view: View, state: State): void;
+}
+
+export interface BuiltInScenario extends KernelScenario {
+  name: string;
+  summary: string;
+}
+
+/** Infers the state from `setup`, and then hides it: the engine only passes it along. */
+export function defineScenario<State>(
+  scenario: KernelScenario<State> & { name: string; summary: string },
+): BuiltInScenario {
+  return scenario as BuiltInScenario;
+}

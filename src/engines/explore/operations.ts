@@ -1,0 +1,188 @@
+import type { Cpu } from "../../alloc/cpu.js";
+import { writeSysctls } from "../../alloc/derive.js";
+import { drainAllPages, drainCpu, vmstatTick } from "../../alloc/drain.js";
+import { assertAllocated, tryGetPage } from "../../alloc/free.js";
+import { Gfp, parseGfp } from "../../alloc/gfp.js";
+import { PolicyRequests } from "../../alloc/mempolicy.js";
+import { alignDown } from "../../base/arena.js";
+import { ONLINE_TYPES, type OnlineType, offlineSection, onlineSection, sectionSize } from "../../hotplug/memory.js";
+import { VmEvent } from "../../memory/events.js";
+import { Nil, type Page, PageFlag } from "../../memory/pages.js";
+import { Owner } from "../../memory/rmap.js";
+import { parseSysctl } from "../../memory/sysctl-values.js";
+import { ZoneType } from "../../memory/zone.js";
+import { putPage } from "../../reclaim/lru.js";
+import { addFilePage } from "../../reclaim/mapping.js";
+import type { Task } from "../../sync/port.js";
+import type { Ledger } from "./ledger.js";
+import type { ActorCpu } from "./scenario.js";
+import type { Stage } from "./stage.js";
+
+/** What differs between a scenario's setup and its actors. */
+export interface Host {
+  /** Runs a task to its end. */
+  drive<Result>(task: Task<Result>): Result;
+  /** Puts a heading in the timeline. */
+  narrate(text: () => string): void;
+}
+
+function call(name: string, ...parts: (string | number)[]): () => string {
+  return () => `${name}(${parts.join(", ")})`;
+}
+
+/** The kernel's entry points for a scenario. What `ActorCpu` does not list is for the scenarios that ship. */
+export class Operations implements ActorCpu {
+  readonly ledger: Ledger;
+
+  constructor(
+    readonly cpu: Cpu,
+    private readonly stage: Stage,
+    private readonly host: Host,
+  ) {
+    this.ledger = stage.ledger;
+  }
+
+  alloc(gfp = "GFP_KERNEL", order = 0): number | null {
+    const { cpu } = this;
+    this.host.narrate(call("alloc_pages", gfp, order));
+    const requests = this.requestsFor(parseGfp(String(gfp), this.stage.script.source), order);
+    const page = requests.allocFast() || this.host.drive(requests.allocSlow());
+    const pfn = page === Nil.Page ? null : cpu.machine.sections.pfnOf(page);
+    this.host.narrate(() => (pfn === null ? "= NULL" : `= pfn ${pfn}`));
+    if (pfn === null) cpu.local.count(VmEvent.TaskFailures, 1);
+    else this.ledger.allocated(page, 1 << order);
+    return pfn;
+  }
+
+  free(pfn: number, order = 0): void {
+    this.host.narrate(call("__free_pages", pfn, order));
+    const page = this.pageOf(pfn);
+    const isMovable = this.cpu.machine.findZone(page)?.type === ZoneType.Movable;
+    const requests = this.requestsFor(isMovable ? Gfp.HighUserMovable : Gfp.Kernel, order);
+    this.ledger.freed(page, 1 << order);
+    requests.free(page);
+  }
+
+  tryGet(pfn: number): boolean {
+    this.host.narrate(call("get_page_unless_zero", pfn));
+    const page = this.pageOf(pfn);
+    const taken = tryGetPage(this.cpu, page);
+    if (taken) this.ledger.pinned(page);
+    this.host.narrate(() => `= ${taken}`);
+    return taken;
+  }
+
+  put(pfn: number): void {
+    this.host.narrate(call("put_page", pfn));
+    const page = this.pageOf(pfn);
+    assertAllocated(this.cpu, page, "put");
+    this.ledger.put(page);
+    putPage(this.cpu, page);
+  }
+
+  addToPageCache(pfn: number): void {
+    const { cpu } = this;
+    this.host.narrate(call("filemap_add_folio", pfn));
+    const page = this.pageOf(pfn);
+    assertAllocated(cpu, page, "cache");
+    if (cpu.pages.order(page) > 0 && !cpu.pages.has(page, PageFlag.Head)) {
+      this.stage.refuse(`pfn ${pfn} is a block that is not compound`, "allocate page cache with __GFP_COMP");
+    }
+    this.ledger.freed(page, 1 << cpu.pages.order(page));
+    addFilePage(cpu, page, Owner.PageCache, false);
+  }
+
+  drain(): void {
+    this.call("drain_local_pages", (cpu) => drainCpu(cpu, cpu.id));
+  }
+
+  drainAll(): void {
+    this.run("drain_all_pages", drainAllPages);
+  }
+
+  tick(): void {
+    this.call("refresh_cpu_vm_stats", vmstatTick);
+  }
+
+  offline(pfn: number): boolean {
+    this.host.narrate(call("offline_pages", pfn));
+    return this.host.drive(offlineSection(this.cpu, this.sectionOf(pfn)));
+  }
+
+  online(pfn: number, type: OnlineType = "movable"): boolean {
+    this.host.narrate(call("online_pages", pfn, type));
+    if (!ONLINE_TYPES.includes(type))
+      this.stage.refuse(`memory cannot go online as ${type}`, `use ${ONLINE_TYPES.join(" or ")}`);
+    return this.host.drive(onlineSection(this.cpu, this.sectionOf(pfn), type));
+  }
+
+  sysctl(name: string, value: number | number[]): void {
+    this.host.narrate(() => `sysctl ${name}=${value}`);
+    this.host.drive(writeSysctls(this.cpu, parseSysctl(String(name), value, this.stage.script.source)));
+  }
+
+  read(variable: string): number {
+    const { cell } = this.stage.variable(variable);
+    this.cpu.race(`read ${variable}`);
+    this.host.narrate(() => `= ${cell.value}`);
+    return cell.value;
+  }
+
+  write(variable: string, value: number): void {
+    const { cell, changed } = this.stage.variable(variable);
+    if ((value | 0) !== value) this.stage.refuse(`${variable} cannot hold ${value}`, "write a 32-bit integer");
+    this.cpu.race(`write ${variable} = ${value}`);
+    cell.value = value;
+    if (changed.hasWaiters) changed.wake(this.cpu);
+  }
+
+  waitFor(variable: string): number {
+    const { cell, changed } = this.stage.variable(variable);
+    let seen = 0;
+    this.run(`wait_event(${variable})`, (cpu) =>
+      changed.waitUntil(cpu, () => {
+        seen = cell.value;
+        return seen !== 0;
+      }),
+    );
+    return seen;
+  }
+
+  lock(name: string): void {
+    this.cpu.lock(this.stage.lock(name));
+  }
+
+  unlock(name: string): void {
+    this.cpu.unlock(this.stage.lock(name));
+  }
+
+  /** Calls any kernel function that does not sleep, under a heading. */
+  call<Result>(heading: string, body: (cpu: Cpu) => Result): Result {
+    this.host.narrate(() => heading);
+    return body(this.cpu);
+  }
+
+  /** The same for one that may. */
+  run<Result>(heading: string, start: (cpu: Cpu) => Task<Result>): Result {
+    return this.host.drive(this.call(heading, start));
+  }
+
+  pageOf(pfn: number): Page {
+    const { sections } = this.cpu.machine;
+    const page = Number.isInteger(pfn) ? sections.pageOf(pfn) : Nil.Page;
+    if (page !== Nil.Page) return page;
+    const range = `${sections.pfnOf(sections.firstPage)} to ${sections.pfnOf(sections.endPage - 1)}`;
+    return this.stage.refuse(`${pfn} is not a pfn of this machine`, `use ${range}, and check alloc() for null`);
+  }
+
+  private sectionOf(pfn: number): Page {
+    return alignDown(this.pageOf(pfn), sectionSize(this.cpu.machine));
+  }
+
+  /** The entry points that workloads use, so that the bound fast path is explored too. */
+  private requestsFor(gfp: number, order: number): PolicyRequests {
+    const { maxOrder } = this.cpu.machine;
+    if (Number.isInteger(order) && order >= 0 && order <= maxOrder) return new PolicyRequests(this.cpu, gfp, order);
+    return this.stage.refuse(`there is no order ${order}`, `use 0 to ${maxOrder}, or raise machine.maxOrder`);
+  }
+}

@@ -1,0 +1,44 @@
+import { quoted } from "../../base/errors.js";
+import { sumOf } from "../../base/math.js";
+import type { Machine } from "../../memory/machine.js";
+import { vmstat } from "../../memory/vmstat.js";
+import { Watermark, type Zone } from "../../memory/zone.js";
+import type { MachineView, RaceZone } from "./scenario.js";
+import type { Stage } from "./stage.js";
+
+export class View implements MachineView {
+  readonly machine: Machine;
+
+  constructor(private readonly stage: Stage) {
+    this.machine = stage.machine;
+  }
+
+  zone(name: RaceZone = "Normal"): Zone {
+    const zone = this.machine.zones.find((each) => each.name === name);
+    return zone ?? this.stage.refuse(`there is no zone ${quoted(String(name))}`, "add it to machine.zones");
+  }
+
+  freePages(zone?: RaceZone): number {
+    return this.zone(zone).freePagesSnapshot;
+  }
+
+  watermarks(name?: RaceZone): { min: number; low: number; high: number } {
+    const zone = this.zone(name);
+    return { min: zone.mark(Watermark.Min), low: zone.mark(Watermark.Low), high: zone.mark(Watermark.High) };
+  }
+
+  pcpPages(actor: string): number {
+    const role =
+      this.stage.cast.find(({ name }) => name === actor) ??
+      this.stage.refuse(`there is no actor ${quoted(String(actor))}`, "use a key of `actors`");
+    return sumOf(this.machine.zones, (zone) => zone.pageset(role.cpu).count);
+  }
+
+  vmstat(): Record<string, number> {
+    return vmstat(this.machine);
+  }
+
+  read(variable: string): number {
+    return this.stage.variable(variable).cell.value;
+  }
+}

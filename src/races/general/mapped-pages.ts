@@ -1,0 +1,36 @@
+import { Gfp } from "../../alloc/gfp.js";
+import { AllocRequest } from "../../alloc/request.js";
+import { defineScenario } from "../../engines/explore/kernel-scenario.js";
+import { compactNode } from "../../reclaim/kcompactd.js";
+import { PageBatch, releasePages } from "../../reclaim/lru.js";
+import { mapAnonymousPage, markAccessed, unmapSlot } from "../../reclaim/mapping.js";
+import { take } from "../setup.js";
+
+const SLOTS = [1, 2, 3];
+
+export const mappedPages = defineScenario({
+  name: "mapped-pages",
+  summary: "a task touches and unmaps its pages while swap and compaction take them from under it",
+  machine: { zones: { Normal: 32 }, batch: 1, slots: SLOTS.length, swapPages: 2 },
+  setup({ A }) {
+    for (const slot of SLOTS) {
+      const page = A.pageOf(take(A, "GFP_HIGHUSER_MOVABLE"));
+      A.ledger.freed(page, 1);
+      mapAnonymousPage(A.cpu, page, slot);
+    }
+  },
+  actors: {
+    A(actor) {
+      actor.call("folio_mark_accessed", (cpu) => markAccessed(cpu, SLOTS[0]));
+      actor.call("munmap", (cpu) => {
+        const batch = new PageBatch();
+        for (const slot of SLOTS.slice(0, 2)) unmapSlot(cpu, slot, batch);
+        releasePages(cpu, batch);
+      });
+    },
+    B(actor) {
+      actor.run("try_to_free_pages", (cpu) => cpu.steps.directReclaim(cpu, new AllocRequest(cpu.node, Gfp.Kernel, 0)));
+    },
+    C: (actor) => actor.run("compact_node", (cpu) => compactNode(cpu, cpu.node, "whole zone")),
+  },
+});

@@ -1,0 +1,32 @@
+import { formatDuration, SECOND } from "../base/units.js";
+import type { FailureKind } from "../engines/explore/scenario.js";
+import type { Colors } from "./colors.js";
+import { formatCount } from "./table.js";
+
+interface ShownFailure {
+  kind: FailureKind;
+  message: string;
+  switches: number;
+  timeline: string;
+}
+
+function counted(count: number, one: string, many: string): string {
+  return `${formatCount(count)} ${count === 1 ? one : many}`;
+}
+
+/** `howToReplay` is a command or a line of code. */
+export function formatFailure({ kind, message, switches, timeline }: ShownFailure, howToReplay: string): string {
+  const story = timeline ? `\n\n${timeline}\n` : "";
+  return `${kind}: ${message}${story}\n${counted(switches, "switch", "switches")}. Replay: ${howToReplay}`;
+}
+
+/** One line. `remark` says how far an exhaustive search came. */
+export function formatVerdict(
+  result: { name: string; schedules: number; seconds: number; failure: ShownFailure | null },
+  remark: string,
+  colors: Colors,
+): string {
+  const mark = result.failure ? colors.red("FAIL") : colors.green("ok  ");
+  const effort = `${counted(result.schedules, "schedule", "schedules")} in ${formatDuration(result.seconds * SECOND)}`;
+  return `${mark}  ${result.name}: ${effort}${remark && `; ${remark}`}`;
+}
