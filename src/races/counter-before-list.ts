@@ -25,11 +25,11 @@ export const counterBeforeList = defineScenario({
   machine: { kernel: "5.10", batch: BATCH, high: BATCH },
   setup({ A }) {
     const [last, ...others] = takeMany(A, BATCH);
-    for (const pfn of others) A.free(pfn);
+    for (const pfn of others) A.freePages(pfn);
     return last;
   },
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn),
+    A: (cpu, pfn) => cpu.freePages(pfn),
     B: (cpu) => allocAndFree(cpu, "GFP_HIGHUSER_MOVABLE"),
   },
   invariant(view) {

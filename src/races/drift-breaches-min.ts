@@ -8,7 +8,7 @@ const CPUS = 4;
 const PAGES_EACH = 6;
 
 function allocate(cpu: Operations): void {
-  for (let count = 0; count < PAGES_EACH; count++) cpu.alloc("GFP_NOWAIT|__GFP_MOVABLE");
+  for (let count = 0; count < PAGES_EACH; count++) cpu.allocPages("GFP_NOWAIT|__GFP_MOVABLE");
 }
 
 /**

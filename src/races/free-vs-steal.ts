@@ -21,8 +21,8 @@ export const freeVsSteal = defineScenario({
   machine: { zones: { Normal: 64 }, pageblockOrder: 6, maxOrder: 6 },
   setup: ({ A }) => take(A, "GFP_HIGHUSER_MOVABLE", ORDER),
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn, ORDER),
-    B: (cpu) => void cpu.alloc("GFP_KERNEL"),
+    A: (cpu, pfn) => cpu.freePages(pfn, ORDER),
+    B: (cpu) => void cpu.allocPages("GFP_KERNEL"),
   },
   bug: {
     steps: {

@@ -37,7 +37,7 @@ export const highatomicDoubleUnreserve = defineScenario({
   },
   actors: {
     A(cpu, pfn) {
-      cpu.free(pfn);
+      cpu.freePages(pfn);
       cpu.drain();
       unreserve(cpu);
     },

@@ -19,7 +19,7 @@ export const isolateStaleType = defineScenario({
   machine: { kernel: "5.10", zones: { Normal: 32, Movable: 32 } },
   setup: ({ A }) => take(A, "GFP_HIGHUSER_MOVABLE", 1),
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn, 1),
+    A: (cpu, pfn) => cpu.freePages(pfn, 1),
     B: (cpu, pfn) => void isolate(cpu, pfn),
   },
   bug: {

@@ -26,7 +26,7 @@ export const kswapdForgetsZone = defineScenario({
   },
   setup: ({ A }) => cache(A, takeDownTo(A, 6).slice(0, 10), "referenced"),
   actors: {
-    A: (cpu) => void cpu.alloc("GFP_ATOMIC"),
+    A: (cpu) => void cpu.allocPages("GFP_ATOMIC"),
     kswapd: "kswapd",
   },
   atEnd(view) {

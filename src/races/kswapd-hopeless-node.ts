@@ -15,7 +15,7 @@ export const kswapdHopelessNode = defineScenario({
   summary: "kswapd never sleeps on a node that has nothing to reclaim",
   setup: ({ A }) => void takeDownTo(A, 5),
   actors: {
-    A: (cpu) => void cpu.alloc("GFP_ATOMIC"),
+    A: (cpu) => void cpu.allocPages("GFP_ATOMIC"),
     kswapd: "kswapd",
   },
   bug: {

@@ -24,10 +24,10 @@ export const kswapdKilledWaiter = defineScenario({
     return block;
   },
   actors: {
-    A: (cpu) => void cpu.alloc("GFP_KERNEL|__GFP_NORETRY"),
+    A: (cpu) => void cpu.allocPages("GFP_KERNEL|__GFP_NORETRY"),
     B(actor, block) {
       actor.call("kill A", (cpu) => markOomVictim(cpu, cpu.machine.perCpu[0]));
-      actor.free(block, 3);
+      actor.freePages(block, 3);
     },
     kswapd: { run: "kswapd", on: "A" },
   },

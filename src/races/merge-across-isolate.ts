@@ -20,11 +20,11 @@ export const mergeAcrossIsolate = defineScenario({
   setup({ A }) {
     const first = take(A, "GFP_HIGHUSER_MOVABLE", 2);
     const held = take(A, "GFP_HIGHUSER_MOVABLE", 1);
-    A.free(first, 2);
+    A.freePages(first, 2);
     return { first, held };
   },
   actors: {
-    A: (cpu, { held }) => cpu.free(held, 1),
+    A: (cpu, { held }) => cpu.freePages(held, 1),
     B: (cpu, { first }) => void isolate(cpu, first, 2),
   },
   bug: {

@@ -22,7 +22,7 @@ export const offlinePcpStraggler = defineScenario({
     return pfn;
   },
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn),
+    A: (cpu, pfn) => cpu.freePages(pfn),
     /** Offlining, up to where it would begin to migrate. */
     B(actor, pfn) {
       const zone = actor.cpu.machine.zoneOf(actor.pageOf(pfn));

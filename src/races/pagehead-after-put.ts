@@ -19,9 +19,9 @@ export const pageheadAfterPut = defineScenario({
   summary: "__free_pages tests the head flag of a page that it has let go, and frees the tails twice",
   setup: ({ A }) => take(A, "GFP_KERNEL|__GFP_COMP", 2),
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn, 2),
+    A: (cpu, pfn) => cpu.freePages(pfn, 2),
     B(cpu, pfn) {
-      if (cpu.tryGet(pfn)) cpu.put(pfn);
+      if (cpu.getPageUnlessZero(pfn)) cpu.putPage(pfn);
     },
   },
   bug: {

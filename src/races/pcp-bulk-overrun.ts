@@ -24,7 +24,7 @@ export const pcpBulkOverrun = defineScenario({
     return take(A, "GFP_KERNEL");
   },
   actors: {
-    A: (cpu, pfn) => cpu.free(pfn),
+    A: (cpu, pfn) => cpu.freePages(pfn),
     B: (actor) => actor.call("zone_pcp_update", (cpu) => updatePagesetLimits(cpu, normalZone(actor))),
   },
   bug: {

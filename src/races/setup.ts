@@ -13,8 +13,8 @@ export function normalZone({ cpu }: Operations): Zone {
 
 /** An allocation that a scenario cannot do without. */
 export function take(cpu: Operations, gfp: string, order = 0): number {
-  const pfn = cpu.alloc(gfp, order);
-  if (pfn === null) throw new Error(`no block of order ${order} for ${gfp}`);
+  const pfn = cpu.allocPages(gfp, order);
+  if (pfn === undefined) throw new Error(`no block of order ${order} for ${gfp}`);
   return pfn;
 }
 
@@ -47,6 +47,6 @@ export function isolate(actor: Operations, pfn: number, pageblocks = 1): Isolate
 
 /** Allocates a block and, if that worked, frees it. */
 export function allocAndFree(cpu: Operations, gfp: string, order = 0): void {
-  const pfn = cpu.alloc(gfp, order);
-  if (pfn !== null) cpu.free(pfn, order);
+  const pfn = cpu.allocPages(gfp, order);
+  if (pfn !== undefined) cpu.freePages(pfn, order);
 }

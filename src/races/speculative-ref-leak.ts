@@ -17,9 +17,9 @@ export const speculativeRefLeak = defineScenario({
   setup: ({ B }) => take(B, "GFP_KERNEL", 2),
   actors: {
     A(cpu, pfn) {
-      if (cpu.tryGet(pfn)) cpu.put(pfn);
+      if (cpu.getPageUnlessZero(pfn)) cpu.putPage(pfn);
     },
-    B: (cpu, pfn) => cpu.free(pfn, 2),
+    B: (cpu, pfn) => cpu.freePages(pfn, 2),
   },
   bug: {
     steps: {

@@ -23,10 +23,10 @@ export const strandedOnPcp = defineScenario({
     const parked = takeMany(B, PARKED);
     B.drain();
     cache(A, takeDownTo(A, 2).slice(0, 1));
-    for (const pfn of parked) B.free(pfn);
+    for (const pfn of parked) B.freePages(pfn);
   },
   actors: {
-    A: (cpu) => void cpu.alloc("GFP_KERNEL|__GFP_NORETRY"),
+    A: (cpu) => void cpu.allocPages("GFP_KERNEL|__GFP_NORETRY"),
     B: (cpu) => allocAndFree(cpu, "__GFP_MEMALLOC"),
   },
   atEnd(view) {

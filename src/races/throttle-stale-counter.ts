@@ -6,7 +6,7 @@ import { takeDownTo } from "./setup.js";
 const PAGES_EACH = 5;
 
 function freeAll(cpu: Operations, pfns: readonly number[]): void {
-  for (const pfn of pfns) cpu.free(pfn);
+  for (const pfn of pfns) cpu.freePages(pfn);
 }
 
 /**
@@ -25,7 +25,7 @@ export const throttleStaleCounter = defineScenario({
   machine: { batch: 1, high: 0, sysctl: { min_free_kbytes: 32 } },
   setup: ({ A }) => takeDownTo(A, 4),
   actors: {
-    A: (cpu) => void cpu.alloc("GFP_KERNEL|__GFP_NORETRY"),
+    A: (cpu) => void cpu.allocPages("GFP_KERNEL|__GFP_NORETRY"),
     B: (cpu, pfns) => freeAll(cpu, pfns.slice(0, PAGES_EACH)),
     C: (cpu, pfns) => freeAll(cpu, pfns.slice(-PAGES_EACH)),
     kswapd: "kswapd",

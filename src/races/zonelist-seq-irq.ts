@@ -21,11 +21,11 @@ export const zonelistSeqIrq = defineScenario({
   summary: "an interrupt allocates while its own CPU rewrites the zonelists, and waits for ever",
   machine: { zones: { Normal: NORMAL_PAGES, Movable: 8 } },
   setup({ A }) {
-    A.offline(SECTION);
+    A.offlineMemory(SECTION);
     takeDownTo(A, 4);
   },
   actors: {
-    A: (cpu) => void cpu.online(SECTION),
+    A: (cpu) => void cpu.onlineMemory(SECTION),
     irq: { run: (cpu) => allocAndFree(cpu, "GFP_ATOMIC"), interrupts: "A" },
   },
   bug: {

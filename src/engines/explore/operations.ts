@@ -2,7 +2,7 @@ import type { Cpu } from "../../alloc/cpu.js";
 import { writeSysctls } from "../../alloc/derive.js";
 import { drainAllPages, drainCpu, vmstatTick } from "../../alloc/drain.js";
 import { assertAllocated, tryGetPage } from "../../alloc/free.js";
-import { Gfp, parseGfp } from "../../alloc/gfp.js";
+import { Gfp, gfpConflict, parseGfp } from "../../alloc/gfp.js";
 import { PolicyRequests } from "../../alloc/mempolicy.js";
 import { alignDown } from "../../base/arena.js";
 import { ONLINE_TYPES, type OnlineType, offlineSection, onlineSection, sectionSize } from "../../hotplug/memory.js";
@@ -42,19 +42,19 @@ export class Operations implements ActorCpu {
     this.ledger = stage.ledger;
   }
 
-  alloc(gfp = "GFP_KERNEL", order = 0): number | null {
+  allocPages(gfp: number | string, order = 0): number | undefined {
     const { cpu } = this;
     this.host.narrate(call("alloc_pages", gfp, order));
-    const requests = this.requestsFor(parseGfp(String(gfp), this.stage.script.source), order);
+    const requests = this.requestsFor(this.flagsOf(gfp), order);
     const page = requests.allocFast() || this.host.drive(requests.allocSlow());
-    const pfn = page === Nil.Page ? null : cpu.machine.sections.pfnOf(page);
-    this.host.narrate(() => (pfn === null ? "= NULL" : `= pfn ${pfn}`));
-    if (pfn === null) cpu.local.count(VmEvent.TaskFailures, 1);
+    const pfn = page === Nil.Page ? undefined : cpu.machine.sections.pfnOf(page);
+    this.host.narrate(() => (pfn === undefined ? "= NULL" : `= pfn ${pfn}`));
+    if (pfn === undefined) cpu.local.count(VmEvent.TaskFailures, 1);
     else this.ledger.allocated(page, 1 << order);
     return pfn;
   }
 
-  free(pfn: number, order = 0): void {
+  freePages(pfn: number, order = 0): void {
     this.host.narrate(call("__free_pages", pfn, order));
     const page = this.pageOf(pfn);
     const isMovable = this.cpu.machine.findZone(page)?.type === ZoneType.Movable;
@@ -63,7 +63,7 @@ export class Operations implements ActorCpu {
     requests.free(page);
   }
 
-  tryGet(pfn: number): boolean {
+  getPageUnlessZero(pfn: number): boolean {
     this.host.narrate(call("get_page_unless_zero", pfn));
     const page = this.pageOf(pfn);
     const taken = tryGetPage(this.cpu, page);
@@ -72,7 +72,7 @@ export class Operations implements ActorCpu {
     return taken;
   }
 
-  put(pfn: number): void {
+  putPage(pfn: number): void {
     this.host.narrate(call("put_page", pfn));
     const page = this.pageOf(pfn);
     assertAllocated(this.cpu, page, "put");
@@ -104,12 +104,12 @@ export class Operations implements ActorCpu {
     this.call("refresh_cpu_vm_stats", vmstatTick);
   }
 
-  offline(pfn: number): boolean {
+  offlineMemory(pfn: number): boolean {
     this.host.narrate(call("offline_pages", pfn));
     return this.host.drive(offlineSection(this.cpu, this.sectionOf(pfn)));
   }
 
-  online(pfn: number, type: OnlineType = "movable"): boolean {
+  onlineMemory(pfn: number, type: OnlineType = "movable"): boolean {
     this.host.narrate(call("online_pages", pfn, type));
     if (!ONLINE_TYPES.includes(type))
       this.stage.refuse(`memory cannot go online as ${type}`, `use ${ONLINE_TYPES.join(" or ")}`);
@@ -172,7 +172,16 @@ export class Operations implements ActorCpu {
     const page = Number.isInteger(pfn) ? sections.pageOf(pfn) : Nil.Page;
     if (page !== Nil.Page) return page;
     const range = `${sections.pfnOf(sections.firstPage)} to ${sections.pfnOf(sections.endPage - 1)}`;
-    return this.stage.refuse(`${pfn} is not a pfn of this machine`, `use ${range}, and check alloc() for null`);
+    return this.stage.refuse(
+      `${pfn} is not a pfn of this machine`,
+      `use ${range}, and check that the allocation succeeded`,
+    );
+  }
+
+  private flagsOf(gfp: number | string): number {
+    if (typeof gfp === "string") return parseGfp(gfp, this.stage.script.source);
+    const wrong = Number.isInteger(gfp) && gfp >= 0 ? gfpConflict(gfp) : `${gfp} is not a set of GFP flags`;
+    return wrong ? this.stage.refuse(wrong, 'write flags like "GFP_KERNEL|__GFP_COMP"') : gfp;
   }
 
   private sectionOf(pfn: number): Page {

@@ -23,14 +23,14 @@ export interface RaceMachine {
 
 /** What an actor can do. A call returns when the kernel's would, and other actors may run in the middle of it. */
 export interface ActorCpu {
-  /** `alloc_pages`: the pfn, or null. `gfp` is written as in C, and defaults to `GFP_KERNEL`. */
-  alloc(gfp?: string, order?: number): number | null;
+  /** `alloc_pages`: the first frame, or nothing. `gfp` is a `GFP` value, or text like `"GFP_KERNEL|__GFP_COMP"`. */
+  allocPages(gfp: number | string, order?: number): number | undefined;
   /** `__free_pages` */
-  free(pfn: number, order?: number): void;
+  freePages(pfn: number, order?: number): void;
   /** `get_page_unless_zero` */
-  tryGet(pfn: number): boolean;
+  getPageUnlessZero(pfn: number): boolean;
   /** `put_page` */
-  put(pfn: number): void;
+  putPage(pfn: number): void;
   /** Gives a single or compound page to the page cache, where reclaim and migration may take it. */
   addToPageCache(pfn: number): void;
   /** `drain_local_pages` */
@@ -40,9 +40,9 @@ export interface ActorCpu {
   /** This CPU's vmstat work: folds its counter deltas, and lets `pcp->high` decay. */
   tick(): void;
   /** `offline_pages` for the section that holds `pfn`; false if it cannot be emptied. */
-  offline(pfn: number): boolean;
+  offlineMemory(pfn: number): boolean;
   /** `online_pages`; false if the section is not offline. */
-  online(pfn: number, type?: "movable" | "kernel"): boolean;
+  onlineMemory(pfn: number, type?: "movable" | "kernel"): boolean;
   sysctl(name: string, value: number | number[]): void;
   /** `READ_ONCE` of one of the scenario's `variables`. */
   read(variable: string): number;

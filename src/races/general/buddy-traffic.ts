@@ -11,12 +11,12 @@ export const buddyTraffic = defineScenario({
   },
   actors: {
     A(cpu, { block, pages }) {
-      cpu.free(block, 4);
-      for (const pfn of pages) cpu.free(pfn);
+      cpu.freePages(block, 4);
+      for (const pfn of pages) cpu.freePages(pfn);
       cpu.tick();
     },
     B(cpu) {
-      cpu.alloc("GFP_KERNEL");
+      cpu.allocPages("GFP_KERNEL");
       allocAndFree(cpu, "GFP_NOWAIT|__GFP_RECLAIMABLE", 4);
     },
     irq: { run: (cpu) => allocAndFree(cpu, "GFP_ATOMIC"), interrupts: "A" },

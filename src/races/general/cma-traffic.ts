@@ -22,9 +22,9 @@ export const cmaTraffic = defineScenario({
       if (first !== Nil.Page) actor.ledger.allocated(first, RANGE_PAGES);
     },
     B(cpu, pfn) {
-      cpu.free(pfn);
+      cpu.freePages(pfn);
       allocAndFree(cpu, "GFP_HIGHUSER_MOVABLE");
-      cpu.alloc("GFP_HIGHUSER_MOVABLE", 1);
+      cpu.allocPages("GFP_HIGHUSER_MOVABLE", 1);
     },
   },
 });

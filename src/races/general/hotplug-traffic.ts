@@ -13,10 +13,10 @@ export const hotplugTraffic = defineScenario({
   },
   actors: {
     A(cpu, pfn) {
-      if (cpu.offline(pfn)) cpu.online(pfn);
+      if (cpu.offlineMemory(pfn)) cpu.onlineMemory(pfn);
     },
     B(cpu, pfn) {
-      cpu.free(pfn);
+      cpu.freePages(pfn);
       allocAndFree(cpu, "GFP_HIGHUSER_MOVABLE");
     },
     C(cpu) {

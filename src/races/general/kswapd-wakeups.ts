@@ -12,7 +12,7 @@ export const kswapdWakeups = defineScenario({
   setup: ({ A }) => cache(A, takeDownTo(A, 13).slice(0, 24)),
   actors: {
     A(cpu) {
-      for (let count = 0; count < ALLOCATIONS; count++) cpu.alloc("GFP_ATOMIC");
+      for (let count = 0; count < ALLOCATIONS; count++) cpu.allocPages("GFP_ATOMIC");
     },
     kswapd: "kswapd",
   },

@@ -3,7 +3,7 @@ import type { Operations } from "../../engines/explore/operations.js";
 import { allocAndFree, take } from "../setup.js";
 
 function peek(cpu: Operations, pfns: readonly number[]): void {
-  for (const pfn of pfns) if (cpu.tryGet(pfn)) cpu.put(pfn);
+  for (const pfn of pfns) if (cpu.getPageUnlessZero(pfn)) cpu.putPage(pfn);
 }
 
 export const pageReferences = defineScenario({
@@ -12,7 +12,7 @@ export const pageReferences = defineScenario({
   setup: ({ A }) => [take(A, "GFP_KERNEL"), take(A, "GFP_KERNEL|__GFP_COMP", 1), take(A, "GFP_KERNEL", 2)],
   actors: {
     A(cpu, pfns) {
-      for (const [order, pfn] of pfns.entries()) cpu.free(pfn, order);
+      for (const [order, pfn] of pfns.entries()) cpu.freePages(pfn, order);
       allocAndFree(cpu, "GFP_KERNEL");
     },
     B: peek,

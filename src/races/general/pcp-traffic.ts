@@ -9,13 +9,13 @@ export const pcpTraffic = defineScenario({
   actors: {
     A(cpu, { ofB }) {
       allocAndFree(cpu, "GFP_KERNEL");
-      cpu.free(ofB[0]);
+      cpu.freePages(ofB[0]);
       allocAndFree(cpu, "GFP_HIGHUSER_MOVABLE", 1);
     },
     B(cpu, { ofA }) {
-      for (const pfn of ofA) cpu.free(pfn);
+      for (const pfn of ofA) cpu.freePages(pfn);
       cpu.drainAll();
-      cpu.alloc("GFP_KERNEL");
+      cpu.allocPages("GFP_KERNEL");
     },
   },
 });

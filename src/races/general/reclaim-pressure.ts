@@ -3,8 +3,8 @@ import type { Operations } from "../../engines/explore/operations.js";
 import { cache, takeDownTo } from "../setup.js";
 
 function read(cpu: Operations): void {
-  const pfn = cpu.alloc("GFP_KERNEL");
-  if (pfn !== null) cpu.addToPageCache(pfn);
+  const pfn = cpu.allocPages("GFP_KERNEL");
+  if (pfn !== undefined) cpu.addToPageCache(pfn);
 }
 
 export const reclaimPressure = defineScenario({

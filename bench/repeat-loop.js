@@ -1,0 +1,18 @@
+// One CPU of the `threads` engine on this thread, allocating and freeing a page through the pcp hit path.
+import { Gfp } from "../dist/src/alloc/gfp.js";
+import { PolicyRequests } from "../dist/src/alloc/mempolicy.js";
+import { Arena } from "../dist/src/base/arena.js";
+import { bootSmallMachine } from "../dist/src/engines/explore/small-machine.js";
+import { ThreadCpu } from "../dist/src/engines/threads/thread-cpu.js";
+import { kernelFor } from "../dist/src/kernels/profiles.js";
+import { Mailbox } from "../dist/src/workloads/control.js";
+
+const description = { zones: { Normal: 65_536 }, pageblockOrder: 9, batch: 63 };
+const machine = bootSmallMachine(description, 1, undefined, "repeat-loop");
+const mailbox = new Mailbox(new Arena(Arena.measure((arena) => new Mailbox(arena))));
+const cpu = new ThreadCpu(machine, kernelFor(machine.config), 0, mailbox, process.hrtime.bigint(), 0);
+const { allocFast, free } = new PolicyRequests(cpu, Gfp.HighUserMovable, 0);
+
+export function repeatLoop(pairs) {
+  for (let pair = 0; pair < pairs; pair++) free(allocFast());
+}
