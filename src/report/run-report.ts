@@ -77,10 +77,10 @@ function workloadLines({ figures, traces }: RunResult): [string, string][] {
       `${trace.orderMismatches} freed at another order, ${trace.failedAllocs} failed, ${trace.gaps} gaps`,
   ]);
   if (largeRequests > 0) {
-    const index = fragmentationIndex < 0 ? "-1 (a block was still free)" : fragmentationIndex.toFixed(3);
+    const index = fragmentationIndex < 0 ? "-1 (a block was always free)" : fragmentationIndex.toFixed(3);
     lines.push(
       ["large", `${formatPercent(largeSuccessRate)} success rate, ${largeSuccesses} of ${largeRequests} requests`],
-      ["before", `fragmentation index ${index}, ${fragmentationScore}% of free memory in smaller blocks`],
+      ["fragments", `fragmentation index ${index}; ${fragmentationScore}% of the freed memory was in smaller blocks`],
     );
   }
   const counted = Object.entries(others).map(

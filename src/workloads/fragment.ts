@@ -1,6 +1,7 @@
 import { drainCpu } from "../alloc/drain.js";
 import { Gfp } from "../alloc/gfp.js";
 import { VmEvent } from "../memory/events.js";
+import type { Zone } from "../memory/zone.js";
 import { fragmentationIndex, fragmentationScore } from "../reclaim/fragmentation.js";
 import type { Task } from "../sync/port.js";
 import { AddressSpace } from "./address-space.js";
@@ -35,21 +36,42 @@ function* fill(process: Process, space: AddressSpace): Task<number> {
   return process.attempts - before;
 }
 
+/** The zone that this CPU's requests mostly come from. */
+function mainZone({ cpu }: Process): Zone {
+  const local = cpu.node.managedZones();
+  return (local.length > 0 ? local : cpu.machine.populatedZones()).reduce((largest, zone) =>
+    zone.managed.value > largest.managed.value ? zone : largest,
+  );
+}
+
 function noteFragmentation(process: Process): void {
-  const { machine, node } = process.cpu;
-  const candidates = node.managedZones().length > 0 ? node.managedZones() : machine.populatedZones();
-  const zone = candidates.reduce((largest, each) => (each.managed.value > largest.managed.value ? each : largest));
-  process.report.figures.fragmentationIndex = fragmentationIndex(zone, process.group.order) / 1000;
-  process.report.figures.fragmentationScore = fragmentationScore(zone);
-  process.report.pageblocks = mapPageblocks(machine, "before the large requests");
+  process.report.figures.fragmentationScore = fragmentationScore(mainZone(process));
+  process.report.figures.fragmentationIndex = -1;
+  process.report.pageblocks = mapPageblocks(process.cpu.machine, "before the large requests");
+}
+
+/** The index means something only while no large block is free, so it is taken before each request, and the worst kept. */
+function* askOneByOne(process: Process, first: number, count: number, observes: boolean): Task<number> {
+  const requests = process.requests(Gfp.TransHuge);
+  const { figures } = process.report;
+  let asked = 0;
+  while (asked < count && !process.done) {
+    if (observes)
+      figures.fragmentationIndex = Math.max(
+        figures.fragmentationIndex,
+        fragmentationIndex(mainZone(process), process.group.order) / 1000,
+      );
+    asked += yield* fillSlots(process, requests, first + asked, 1);
+  }
+  return asked;
 }
 
 /** The budget is for filling; the large requests come on top, so that a short run makes them too. */
-function* askForLargeBlocks(process: Process, first: number, count: number): Task<number> {
+function* askForLargeBlocks(process: Process, first: number, count: number, observes: boolean): Task<number> {
   const { local } = process.cpu;
   const [left, granted] = [process.left, local.event(VmEvent.TaskAllocs)];
   process.left = count;
-  const asked = yield* process.phase("large", fillSlots(process, process.requests(Gfp.TransHuge), first, count));
+  const asked = yield* process.phase("large", askOneByOne(process, first, count, observes));
   process.left = left;
   process.addFigure("largeRequests", asked);
   process.addFigure("largeSuccesses", local.event(VmEvent.TaskAllocs) - granted);
@@ -70,7 +92,7 @@ function* fragmentOnce(process: Process, space: AddressSpace, observes: boolean)
   yield* barrier.arrive(cpu);
   if (observes) noteFragmentation(process);
   yield* barrier.arrive(cpu);
-  const asked = yield* askForLargeBlocks(process, largeSlot, largeBlocks(group, freed));
+  const asked = yield* askForLargeBlocks(process, largeSlot, largeBlocks(group, freed), observes);
   yield* barrier.arrive(cpu);
   if (observes) process.report.pageblocks.push(...mapPageblocks(cpu.machine, "after the large requests"));
   yield* barrier.arrive(cpu);

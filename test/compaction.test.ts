@@ -1,0 +1,87 @@
+import { expect, test } from "vitest";
+import { Allocator } from "../src/index.js";
+import { exhaust, MOVABLE_NOWAIT, resultOf } from "./support.js";
+
+/** Every other page is in use: as page cache, which can move, or held, which cannot. */
+function checkerboard(movable) {
+  const mm = Allocator.boot("128M");
+  const cpu = mm.cpu(0);
+  for (const pfn of exhaust(cpu, `${MOVABLE_NOWAIT}|__GFP_MEMALLOC`)) {
+    if (pfn % 2 === 0) cpu.freePages(pfn);
+    else if (movable) cpu.addToPageCache(pfn);
+  }
+  cpu.drain();
+  return { mm, cpu };
+}
+
+test("fragment gets far more huge pages with compaction than without", async () => {
+  const options = { machine: "512M", cpus: 2, workload: "fragment" };
+  const [on, off] = [await resultOf(options), await resultOf({ ...options, compaction: false })];
+  expect(on.vmstat.compact_success).toBeGreaterThan(0);
+  expect(on.vmstat.pgmigrate_success).toBeGreaterThan(0);
+  expect(on.figures.largeSuccessRate).toBeGreaterThan(0.8);
+  expect(off.figures.largeSuccessRate).toBeLessThan(0.2);
+  expect(off.figures.fragmentationIndex).toBeGreaterThan(0.9);
+  expect(on.frees).toBe(on.allocs);
+});
+
+test("direct compaction builds a block without losing a cached page", () => {
+  const { mm, cpu } = checkerboard(true);
+  const cached = mm.vmstat().nr_file_pages;
+  expect(cpu.allocPages(MOVABLE_NOWAIT, 9)).toBeUndefined();
+  expect(cpu.allocPages("GFP_TRANSHUGE", 9)).toBeDefined();
+  expect(mm.vmstat()).toMatchObject({ compact_stall: 1, compact_success: 1, nr_file_pages: cached });
+  expect(mm.checkInvariants()).toEqual([]);
+});
+
+test("the next request goes on from the cached positions", () => {
+  const { mm, cpu } = checkerboard(true);
+  const scanned = [0, 1, 2, 3].map(() => {
+    cpu.allocPages("GFP_TRANSHUGE", 9);
+    return mm.vmstat().compact_migrate_scanned;
+  });
+  expect(scanned[3] - scanned[2]).toBe(512);
+});
+
+test("a zone that cannot be compacted is passed over for longer and longer", () => {
+  const { mm, cpu } = checkerboard(false);
+  for (let attempt = 0; attempt < 100; attempt++) cpu.allocPages("GFP_TRANSHUGE", 9);
+  const { compact_migrate_scanned, compact_success } = mm.vmstat();
+  expect(compact_success).toBe(0);
+  expect(compact_migrate_scanned).toBeGreaterThan(10000);
+  expect(compact_migrate_scanned).toBeLessThan(5 * 32768);
+});
+
+test("a pinned page stays where it is", () => {
+  const { mm, cpu } = checkerboard(true);
+  const pinned = Array.from({ length: 4096 }, (_, pfn) => pfn).find((pfn) => mm.testFlag(pfn, "lru"));
+  cpu.getPage(pinned);
+  mm.compact();
+  expect([mm.page(pinned).refcount, mm.testFlag(pinned + 2, "lru"), mm.vmstat().pgmigrate_fail]).toEqual([2, false, 1]);
+});
+
+test("kcompactd answers atomic requests that cannot compact for themselves", async () => {
+  const groups = [
+    { cpus: 1, workload: "fragment" },
+    { cpus: 1, workload: "repeat", order: 9, gfp: "GFP_ATOMIC", allocs: 400000 },
+  ];
+  const { vmstat } = await resultOf({ machine: "256M", groups, blocks: 55000 });
+  expect(vmstat.compact_daemon_wake).toBeGreaterThan(0);
+  expect(vmstat.compact_daemon_migrate_scanned).toBeGreaterThan(0);
+});
+
+test("proactive compaction runs only if it is switched on", async () => {
+  const scanned = async (compaction_proactiveness) => {
+    // A process that lives on, with its pages spread between those of one that has gone.
+    const groups = [
+      { cpus: 1, workload: "page-cache", allocs: 20000 },
+      { cpus: 1, workload: "page-fault", blocks: 20000, allocs: 20000 },
+      { cpus: 1, workload: "repeat", order: 4, allocs: 2500000 },
+    ];
+    const { vmstat } = await resultOf({ machine: "256M", batch: 1, groups, set: { compaction_proactiveness } });
+    expect(vmstat.compact_daemon_wake).toBe(0);
+    return vmstat.compact_daemon_migrate_scanned;
+  };
+  expect(await scanned(0)).toBe(0);
+  expect(await scanned(90)).toBeGreaterThan(0);
+});
