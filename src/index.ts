@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // The public API. Whatever is exported here keeps working in every later release.
 export { GFP } from "./alloc/gfp.js";
 export type { Mempolicy } from "./alloc/mempolicy.js";

@@ -60,25 +60,35 @@ test("a pinned page stays where it is", () => {
   expect([mm.page(pinned).refcount, mm.testFlag(pinned + 2, "lru"), mm.vmstat().pgmigrate_fail]).toEqual([2, false, 1]);
 });
 
-test("kcompactd answers atomic requests that cannot compact for themselves", async () => {
+/** With batch 1, a process that exits leaves holes between the cached pages of a reader. `third` runs on after that. */
+async function besideHoles(third, set = {}) {
   const groups = [
-    { cpus: 1, workload: "fragment" },
-    { cpus: 1, workload: "repeat", order: 9, gfp: "GFP_ATOMIC", allocs: 400000 },
+    { cpus: 1, workload: "page-cache", allocs: 20000 },
+    { cpus: 1, workload: "page-fault", blocks: 1e6, allocs: 20000 },
+    { cpus: 1, ...third },
   ];
-  const { vmstat } = await resultOf({ machine: "256M", groups, blocks: 55000 });
+  return (await resultOf({ machine: "256M", batch: 1, groups, set })).vmstat;
+}
+
+test("kcompactd answers requests that cannot compact for themselves", async () => {
+  const vmstat = await besideHoles({
+    workload: "page-fault",
+    order: 9,
+    gfp: "GFP_NOWAIT|__GFP_MOVABLE",
+    blocks: 100,
+    allocs: 600,
+  });
+  expect(vmstat.compact_stall).toBe(0);
   expect(vmstat.compact_daemon_wake).toBeGreaterThan(0);
   expect(vmstat.compact_daemon_migrate_scanned).toBeGreaterThan(0);
 });
 
 test("proactive compaction runs only if it is switched on", async () => {
   const scanned = async (compaction_proactiveness) => {
-    // A process that lives on, with its pages spread between those of one that has gone.
-    const groups = [
-      { cpus: 1, workload: "page-cache", allocs: 20000 },
-      { cpus: 1, workload: "page-fault", blocks: 20000, allocs: 20000 },
-      { cpus: 1, workload: "repeat", order: 4, allocs: 2500000 },
-    ];
-    const { vmstat } = await resultOf({ machine: "256M", batch: 1, groups, set: { compaction_proactiveness } });
+    const vmstat = await besideHoles(
+      { workload: "page-fault", order: 9, blocks: 1, allocs: 1500 },
+      { compaction_proactiveness },
+    );
     expect(vmstat.compact_daemon_wake).toBe(0);
     return vmstat.compact_daemon_migrate_scanned;
   };

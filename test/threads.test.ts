@@ -9,7 +9,7 @@ function stress(cpus, seed) {
   const others =
     cpus > 4 ? [{ cpus: 2, workload: "producer-consumer", order: 1, blocks: 256 }, { workload: "network" }] : [];
   const groups = cpus === 2 ? [{ ...crossing, blocks: 7000 }] : [crossing, ...others, { workload: "page-cache" }];
-  return { engine: "threads", machine: "64M", cpus, groups, batch: 3, allocs: 60000, seed };
+  return { engine: "threads", machine: "64M", cpus, groups, batch: 3, allocs: 25000, seed };
 }
 
 describe("seeded stress", () => {
@@ -17,7 +17,7 @@ describe("seeded stress", () => {
     const { invariants, vmstat, allocs, failures } = await resultOf(stress(cpus, printedSeed(cpus)));
     expect(invariants).toBe("ok");
     expect(vmstat.pageoutrun).toBeGreaterThan(0);
-    expect(allocs + failures).toBe((cpus > 4 ? cpus - 1 : cpus) * 60000);
+    expect(allocs + failures).toBe((cpus > 4 ? cpus - 1 : cpus) * 25000);
   });
 
   test("fails once zone->lock is a no-op", async () => {

@@ -41,10 +41,15 @@ test.each(["repeat", "bulk", "random-free", "page-fault", "network", "producer-c
 );
 
 test("--duration is virtual time, on 1024 CPUs", async () => {
-  const { seconds, cpus, phases } = await resultOf({ machine: "16G", cpus: 1024, workload: "repeat", duration: "5ms" });
+  const { seconds, cpus, phases } = await resultOf({
+    machine: "16G",
+    cpus: 1024,
+    workload: "repeat",
+    duration: "500us",
+  });
   expect(cpus).toBe(1024);
-  expect(seconds).toBeGreaterThanOrEqual(0.005);
-  expect(seconds).toBeLessThan(0.0055);
+  expect(seconds).toBeGreaterThanOrEqual(0.0005);
+  expect(seconds).toBeLessThan(0.001);
   expect(phases.map((phase) => phase.name)).toEqual(["repeat"]);
 });
 

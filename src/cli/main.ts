@@ -3,34 +3,32 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { BadPageError, InputError, messageOf, RunError } from "../base/errors.js";
 import { packageFile } from "../formats/files.js";
-import { bootCommand } from "./boot.js";
-import { calibrateCommand } from "./calibrate.js";
-import { checkCommand } from "./check.js";
-import { replayCommand } from "./replay.js";
-import { reportCommand } from "./report.js";
-import { runCommand } from "./run.js";
-import { sweepCommand } from "./sweep.js";
 import { EXIT_INTERRUPTED } from "./terminal.js";
 
 const EXIT_FAILED = 1;
 const EXIT_WRONG_CALL = 2;
 
-const COMMANDS = [runCommand, sweepCommand, reportCommand, checkCommand, bootCommand, replayCommand, calibrateCommand];
+/** Loaded on demand, which keeps start-up short. */
+const COMMANDS: Record<string, () => Promise<Command>> = {
+  run: async () => (await import("./run.js")).runCommand(),
+  sweep: async () => (await import("./sweep.js")).sweepCommand(),
+  report: async () => (await import("./report.js")).reportCommand(),
+  check: async () => (await import("./check.js")).checkCommand(),
+  boot: async () => (await import("./boot.js")).bootCommand(),
+  replay: async () => (await import("./replay.js")).replayCommand(),
+  calibrate: async () => (await import("./calibrate.js")).calibrateCommand(),
+};
 
 /** Commander's own errors become one line too, with the way to the right help. */
 function withPlainErrors(command: Command, name: string): Command {
   const outputError = (text: string): void => {
-    process.stderr.write(
-      `zonelock: ${text
-        .replace(/^error: /, "")
-        .replace(/\s+/g, " ")
-        .trim()}; see ${name} --help\n`,
-    );
+    const oneLine = text.replace(/^error: /, "").replace(/\s+/g, " ");
+    process.stderr.write(`zonelock: ${oneLine.trim()}; see ${name} --help\n`);
   };
   return command.exitOverride().configureOutput({ outputError });
 }
 
-function program(): Command {
+async function program(wanted: string): Promise<Command> {
   const { version, description } = JSON.parse(readFileSync(packageFile("package.json"), "utf8"));
   const root = withPlainErrors(new Command("zonelock"), "zonelock")
     .description(description)
@@ -39,8 +37,9 @@ function program(): Command {
       "after",
       "\nWith no arguments it runs a short default.\n\nExample:\n  zonelock run --workload bulk --cpus 2 --batch 1",
     );
-  for (const command of COMMANDS.map((build) => build()))
-    root.addCommand(withPlainErrors(command, `zonelock ${command.name()}`));
+  for (const name of Object.hasOwn(COMMANDS, wanted) ? [wanted] : Object.keys(COMMANDS)) {
+    root.addCommand(withPlainErrors(await COMMANDS[name](), `zonelock ${name}`));
+  }
   return root;
 }
 
@@ -62,9 +61,10 @@ for (const stream of [process.stdout, process.stderr]) {
 }
 
 try {
-  const words = process.argv.slice(2);
-  const startsWithRunFlag = /^--(?!help$|version$)/.test(words[0] ?? "--");
-  await program().parseAsync(startsWithRunFlag ? ["run", ...words] : words, { from: "user" });
+  const given = process.argv.slice(2);
+  const startsWithRunFlag = /^--(?!help$|version$)/.test(given[0] ?? "--");
+  const words = startsWithRunFlag ? ["run", ...given] : given;
+  await (await program(words[0])).parseAsync(words, { from: "user" });
 } catch (error) {
   process.exitCode = exitCodeFor(error);
 }

@@ -120,3 +120,8 @@ export function readScenario(path: string): { scenario: Scenario; locate: Locate
   resolvePaths(scenario, dirname(path));
   return { scenario, locate };
 }
+
+/** For editors; `schema/scenario.json` is a copy. */
+export function scenarioJsonSchema(): object {
+  return { title: "zonelock scenario", ...z.toJSONSchema(scenarioSchema, { io: "input", target: "draft-7" }) };
+}

@@ -1,0 +1,37 @@
+// npm run bench [-- NAME ...]: prints each ratio beside its target. docs/performance.md has the method.
+import { availableParallelism, cpus } from "node:os";
+import { contention, fastPath, oversubscription, virtualEngine } from "./engines.js";
+import { hookOverhead, schedulesPerSecond } from "./explore.js";
+import { largeMachine, scaling } from "./scaling.js";
+import { sweepSpeedup } from "./sweep.js";
+
+const GROUPS = {
+  fastPath,
+  contention,
+  oversubscription,
+  virtualEngine,
+  scaling,
+  largeMachine,
+  sweep: async () => [{ what: "a sweep, speed on 2 cores beside 1", value: await sweepSpeedup(), atLeast: 1.7 }],
+  explore: async () => [
+    { what: "explore, schedules a second with two CPUs", value: await schedulesPerSecond(), atLeast: 2000 },
+    { what: "percent that the hooks add to the fast path", value: 100 * (await hookOverhead()), atMost: 5 },
+  ],
+};
+
+function target({ value, atMost, atLeast }) {
+  if (atMost !== undefined) return `at most ${atMost}${value > atMost ? " (missed)" : ""}`;
+  return atLeast === undefined ? "" : `at least ${atLeast}${value < atLeast ? " (missed)" : ""}`;
+}
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS);
+if (!names.every((name) => Object.hasOwn(GROUPS, name))) {
+  console.error(`name any of ${Object.keys(GROUPS).join(", ")}`);
+  process.exit(2);
+}
+console.log(`Node ${process.versions.node}, ${availableParallelism()} cores, ${cpus()[0]?.model}\n`);
+console.log("| what | measured | target |\n| --- | --- | --- |");
+for (const name of names) {
+  for (const row of await GROUPS[name]())
+    console.log(`| ${row.what} | ${row.value.toFixed(row.value >= 100 ? 0 : 2)} | ${target(row)} |`);
+}

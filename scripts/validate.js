@@ -1,0 +1,94 @@
+// Prints the virtual engine's predictions beside the published measurements, as the tables of docs/validation.md.
+import { predict } from "../dist/src/calibrate/predict.js";
+import { errorSummary, PREDICTION_HEADER, predictionCells } from "../dist/src/calibrate/table.js";
+import { readCostModel } from "../dist/src/formats/cost-model.js";
+import { packageFile } from "../dist/src/formats/files.js";
+import { readMeasurements } from "../dist/src/formats/measurements.js";
+import { Allocator, run } from "../dist/src/index.js";
+
+/** Microseconds under the zone lock on Sapphire Rapids, from Linux commit 52166607ecc9: free and alloc, mean and p99. */
+const HOLD_TIMES = {
+  63: [2.33, 3.57, 2.67, 6.83],
+  255: [8.29, 13.32, 7.52, 25.24],
+  1023: [30.25, 44.19, 25.36, 94.88],
+  2047: [59.39, 84.5, 45.22, 140.81],
+};
+
+function printTable(title, rows) {
+  const [header, ...body] = rows.map((row) => `| ${row.join(" | ")} |`);
+  console.log(`### ${title}\n\n${[header, `|${" --- |".repeat(rows[0].length)}`, ...body].join("\n")}\n`);
+}
+
+/** The fit used shorter runs; these are as long as the measured ones, or three mappings for page faults. */
+function fullLength({ workload, order, allocs }) {
+  if (workload === "page-fault") return 3 * 32768;
+  if (workload === "repeat") return allocs;
+  return order === 0 ? 600_000 : 2097152 >> order;
+}
+
+async function validatePreset(machine) {
+  const measurements = readMeasurements(packageFile("presets", `${machine}.csv`));
+  const lengthened = measurements.map((each) => ({
+    ...each,
+    run: { ...each.run, machine, allocs: fullLength(each.run) },
+  }));
+  const predictions = await predict(lengthened, readCostModel(machine));
+  printTable(machine, [PREDICTION_HEADER.with(3, "published"), ...predictions.map(predictionCells)]);
+  return errorSummary(predictions).misses;
+}
+
+async function validateHoldTimes() {
+  const rows = [["batch", "published mean", "predicted mean", "published p99", "predicted p99"]];
+  for (const [batch, [freeMean, freeP99, allocMean, allocP99]] of Object.entries(HOLD_TIMES)) {
+    const options = {
+      machine: "xeon-5320",
+      workload: "page-fault",
+      engine: "virtual",
+      batch: Number(batch),
+      allocs: 98304,
+    };
+    const { holdSeconds, acquisitions, holdNs } = (await run(options)).lockClasses.zone;
+    const predicted = [(1e6 * holdSeconds) / acquisitions, holdNs.p99 / 1000].map((microseconds) =>
+      microseconds.toFixed(2),
+    );
+    rows.push([batch, `${freeMean} / ${allocMean}`, predicted[0], `${freeP99} / ${allocP99}`, predicted[1]]);
+  }
+  printTable("Microseconds under the zone lock (published: free / alloc)", rows);
+}
+
+function spillSizes() {
+  const state = Allocator.boot("2G", { kernel: "6.1" }).saveState();
+  state.zones.at(-1).pagesets[0].high = 814;
+  const names = Array.from({ length: 2600 }, (_, index) => `p${index}`);
+  const script = [...names.map((name) => `1 alloc ${name} 0 GFP_KERNEL`), ...names.map((name) => `0 free ${name}`)];
+  const frees = Allocator.fromState(state).replay(script.join("\n")).slice(names.length);
+  return frees.flatMap(({ zoneLocks, cached }, index) => (zoneLocks ? [frees[index - 1].cached + 1 - cached] : []));
+}
+
+async function validateFacts() {
+  const { vmstat, seconds } = await run({
+    machine: "1G",
+    costs: "skylake-ep",
+    cpus: 8,
+    engine: "virtual",
+    duration: "300ms",
+  });
+  const spills = spillSizes();
+  printTable("Facts", [
+    ["fact", "published", "predicted"],
+    [
+      "spills in a run of frees, batch 63, high 814",
+      "126, 252, 504, 751, 751",
+      `${spills.slice(1).join(", ")}, after a first one of ${spills[0]}`,
+    ],
+    ["million clean pages a second from one kswapd", "about 2", (vmstat.pgsteal_kswapd / seconds / 1e6).toFixed(2)],
+  ]);
+  return spills.slice(1).join() === "126,252,504,751,751" ? 0 : 1;
+}
+
+let misses = 0;
+for (const machine of ["xeon-5320", "skylake-ex", "skylake-ep"]) misses += await validatePreset(machine);
+await validateHoldTimes();
+misses += await validateFacts();
+console.log(`Figures past their tolerance: ${misses}.`);
+process.exitCode = misses > 0 ? 1 : 0;
