@@ -1,8 +1,8 @@
 // How much a second core speeds up a sweep, from the start of the workers to the verdict.
 import { sweep } from "../dist/src/sweep/sweep.js";
 
-/** Sixteen jobs of equal work, long enough that starting and warming a worker is a small part. */
-const GRID = { base: { workload: "bulk", cpus: 16, allocs: 200_000, engine: "virtual" }, seeds: 16 };
+/** Eight jobs of equal work, long enough that starting and warming a worker is a small part. */
+const GRID = { base: { workload: "bulk", cpus: 16, allocs: 200_000, engine: "virtual" }, seeds: 8 };
 
 async function secondsWith(jobs) {
   const began = performance.now();

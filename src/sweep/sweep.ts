@@ -2,6 +2,7 @@ import { availableParallelism } from "node:os";
 import { messageOf } from "../base/errors.js";
 import { enforceLimit } from "../base/limits.js";
 import { range } from "../base/math.js";
+import type { RunResult } from "../formats/result.js";
 import { type Locate, locateIn } from "../formats/schema.js";
 import { keepResult, type SweepResult } from "../formats/sweep-result.js";
 import { judge, type Verdict } from "../report/verdict/judge.js";
@@ -10,6 +11,8 @@ import { appendToJournal, openJournal } from "./journal.js";
 import { planJobs } from "./plan.js";
 import { type Runner, threadsRunner, virtualRunner } from "./runners.js";
 import { type PendingJob, type Share, takeShare } from "./share.js";
+
+const MOST_BASELINE_ZONES = 8;
 
 export interface SweepHooks {
   /** Ends every thread; the sweep rejects with the signal's reason. */
@@ -31,8 +34,13 @@ export interface SweepOutcome {
   verdict: Verdict;
 }
 
+/** Two whole results of a machine with dozens of nodes would make a line too long to read back. */
+function trimmed(run: RunResult): RunResult {
+  return { ...run, timeline: { ...run.timeline, zones: run.timeline.zones.slice(0, MOST_BASELINE_ZONES) } };
+}
+
 async function runJob(job: PendingJob, runner: Runner, signal: AbortSignal): Promise<SweepResult> {
-  const baseline = job.withBaseline ? { baseline: await runner.run(job.baseline) } : {};
+  const baseline = job.withBaseline ? { baseline: trimmed(await runner.run(job.baseline)) } : {};
   signal.throwIfAborted();
   return { ...(await runner.run(job.params)), params: job.params, sweep: { ...job.stamp, ...baseline } };
 }

@@ -57,10 +57,15 @@ function watermarks(run: RunResult, zone: ZoneSeries): Markup {
     run,
     zone.free.map((pages) => Math.max(pages, 1)),
   );
+  const min = Math.max(0.7 * Math.min(...zone.free, ...zone.min), 1);
+  const max = 1.2 * Math.max(...zone.free, ...zone.high, 1);
   return figure("Free pages against the watermarks", caption, {
     ...BASE,
     xAxis: timeAxis(run),
-    yAxis: [numberAxis("pages", "y", "log"), { type: "value", show: false, min: 0, max: 1 }],
+    yAxis: [
+      { ...numberAxis("pages", "y", "log"), min, max },
+      { type: "value", show: false, min: 0, max: 1 },
+    ],
     series: [
       line("free", free, { color: COLORS.blue }),
       ...[mark("high", COLORS.green), mark("low", COLORS.orange), mark("min", COLORS.red)],

@@ -128,10 +128,13 @@ export function caveatsFor(all: readonly Judged[]): string[] {
   const [least, most] = [counts[0], counts[counts.length - 1]];
   const seeds = `Means over ${least === most ? most : `${least} to ${most}`} seeds; ± is half their range.`;
   const moved = settings.some(({ figures }) => Object.values(figures).some(({ min, max }) => min < max));
+  const unnamed = all.map(({ runs }) => runs.sample).filter(({ params }) => params.engine && !params.machine);
+  const grows = new Set(unnamed.map(({ machine }) => machine)).size > 1;
   const real = all.some(({ verdict }) => verdict.engine === "threads");
   return [
     most > 1 ? seeds : "One seed, so the spread is unknown; --seeds 3 shows it.",
     ...(most > 1 && !moved ? ["The seed changed nothing in these runs."] : []),
+    ...(grows ? ["Memory grows with the CPU count here; --machine holds it still."] : []),
     ...(real ? ["Times on real threads are this simulator's on its host, and vary from run to run."] : []),
   ];
 }
