@@ -26,10 +26,16 @@ export function virtualRunner(lanes: number, signal: AbortSignal): Runner {
   // An idle worker's death matters to no job; a busy one's rejects its task.
   pool.on("error", () => {});
   const cancelled = new Int32Array(new SharedArrayBuffer(4));
+  let destroyed: Promise<void> | undefined;
+  // During a second destroy(), piscina takes the first one's exits for crashes and starts new workers.
+  const destroy = (): Promise<void> => {
+    destroyed ??= pool.destroy();
+    return destroyed;
+  };
   let killer: NodeJS.Timeout | undefined;
   const cancel = (): void => {
     Atomics.store(cancelled, 0, 1);
-    killer = setTimeout(() => pool.destroy(), GRACE_MS);
+    killer = setTimeout(destroy, GRACE_MS);
   };
   signal.addEventListener("abort", cancel);
   return {
@@ -38,22 +44,16 @@ export function virtualRunner(lanes: number, signal: AbortSignal): Runner {
     close() {
       signal.removeEventListener("abort", cancel);
       clearTimeout(killer);
-      return pool.destroy();
+      return destroy();
     },
   };
 }
 
 export function threadsRunner(signal: AbortSignal): Runner {
   const pool = new ThreadPool();
-  let warm = false;
   return {
     lanes: 1,
-    async run(scenario) {
-      // New threads run uncompiled code, which would count against the first setting, most often the default.
-      if (!warm) await runScenario(scenario, { pool, signal, stopSignal: AbortSignal.timeout(GRACE_MS) });
-      warm = true;
-      return (await runScenario(scenario, { pool, signal })).result;
-    },
+    run: async (scenario) => (await runScenario(scenario, { pool, signal })).result,
     close: () => pool.close(),
   };
 }

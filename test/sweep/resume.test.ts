@@ -1,5 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { expect, it } from "vitest";
+import { setTimeout as sleep } from "node:timers/promises";
+import { expect, it, vi } from "vitest";
 import { sweep } from "../../src/sweep/sweep.js";
 import { linesOf, SMALL, scratch } from "./support.js";
 
@@ -64,5 +65,21 @@ it.each(["virtual", "threads"] as const)("leaves no thread behind when it is abo
   const options = { base: { workload: "repeat", cpus: 1, engine }, vary: { allocs: [100, 1e12] }, jobs: 1 };
   await expect(sweep(options, { signal: abort.signal, onProgress })).rejects.toThrow("enough");
   expect(running).toBeGreaterThan(0);
+  expect(workers()).toBe(0);
+});
+
+it("ends a worker that is stuck in a policy, and starts no other in its place", async () => {
+  const [policy, entered] = [file("stuck.mjs"), file("entered")];
+  const spin = `onAlloc() { writeFileSync(${JSON.stringify(entered)}, ""); for (;;); }`;
+  writeFileSync(policy, `import { writeFileSync } from "node:fs"; export default { ${spin} };`);
+  const stop = new AbortController();
+  const outcome = sweep({ base: { ...SMALL, policy } }, { stopSignal: stop.signal });
+  await vi.waitFor(() => readFileSync(entered), { timeout: 60_000 });
+  const started = vi.fn();
+  process.once("worker", started);
+  stop.abort();
+  expect(await outcome).toMatchObject({ jobs: 1, results: [], errors: [] });
+  await sleep(300);
+  expect(started).not.toHaveBeenCalled();
   expect(workers()).toBe(0);
 });
