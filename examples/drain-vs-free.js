@@ -1,21 +1,21 @@
-// A scenario for zonelock check: whatever the timing, a CPU's pcp lists end under pcp->high.
 import assert from "node:assert";
 
-/** @type {import("zonelock").RaceScenario<number[]>} */
+/** @type {import("zonelock").RaceScenario<{ pfn: number, order: number }[]>} */
 export default {
   machine: { batch: 2, high: 4 },
   policy: () => ({ onFree: (pcp) => (pcp.count >= pcp.high ? pcp.batch : 0) }),
-  // The old policy spilled only on reaching high exactly, and a block of two pages can step over it.
+  // The old policy spilled only at high exactly, and a block of two pages can step over that.
   bug: { policy: () => ({ onFree: (pcp) => (pcp.count === pcp.high ? pcp.batch : 0) }) },
-  setup: ({ A }) => [0, 0, 1, 1].map((order) => A.allocPages("GFP_KERNEL", order)),
+  setup({ A }) {
+    const blocks = [0, 0, 1, 1].map((order) => ({ pfn: A.allocPages("GFP_KERNEL", order), order }));
+    A.drain();
+    return blocks;
+  },
   actors: {
-    A(cpu, pfns) {
-      cpu.drain();
-      for (const [index, order] of [0, 0, 1, 1].entries()) cpu.freePages(pfns[index], order);
+    A(cpu, blocks) {
+      for (const { pfn, order } of blocks) cpu.freePages(pfn, order);
     },
     B: (cpu) => cpu.drainAll(),
   },
-  atEnd(machine) {
-    assert(machine.pcpPages("A") < 4, `A still holds ${machine.pcpPages("A")} pages`);
-  },
+  atEnd: (machine) => assert(machine.pcpPages("A") < 4, `A still holds ${machine.pcpPages("A")} pages`),
 };

@@ -1,15 +1,22 @@
 import { Command } from "commander";
-import { checkEach } from "../api/check.js";
-import { DEFAULT_EXHAUSTIVE_SCHEDULES, DEFAULT_PREEMPTIONS, DEFAULT_SCHEDULES, planCheck } from "../api/check-plan.js";
+import { checkOn } from "../api/check.js";
+import {
+  type CheckPlan,
+  DEFAULT_EXHAUSTIVE_SCHEDULES,
+  DEFAULT_PREEMPTIONS,
+  DEFAULT_SCHEDULES,
+  planCheck,
+} from "../api/check-plan.js";
 import type { CheckResult } from "../api/check-types.js";
 import { InputError } from "../base/errors.js";
+import { Explorer } from "../engines/explore/explorer.js";
 import type { Goal } from "../engines/explore/search.js";
 import type { Target } from "../engines/explore/service.js";
 import { SCENARIOS } from "../races/catalog.js";
 import { formatFailure, formatVerdict } from "../report/check-report.js";
 import { colorsFor } from "../report/colors.js";
 import { formatCount, formatTable } from "../report/table.js";
-import { flagName } from "./run-flags.js";
+import { flagName, flagValue } from "./run-flags.js";
 import { interruptible, Progress } from "./terminal.js";
 
 const EXIT_FOUND = 1;
@@ -21,9 +28,9 @@ Examples:
   zonelock check free-vs-steal --bug
   zonelock check examples/drain-vs-free.js --strategy exhaustive`;
 
-/** Any other text is left for the schema to refuse. */
+/** Numbers are written as for `run`. Any other text is left for the schema to refuse. */
 function numeric(text: string): string | number {
-  return /^-?\d[\d_]*(\.\d+)?(e\d+)?$/i.test(text) ? Number(text.replaceAll("_", "")) : text;
+  return flagValue({ key: "seed", help: "", numeric: true }, text);
 }
 
 function shellWord(word: string): string {
@@ -50,19 +57,28 @@ function list(names: readonly string[], json: boolean): void {
   process.stdout.write(`${text}\n`);
 }
 
+/** Each result is printed as it comes, unless all go into one JSON array. */
+async function checkAll({ targets, goal }: CheckPlan, json: boolean, signal: AbortSignal): Promise<CheckResult[]> {
+  const explorer = new Explorer();
+  const progress = new Progress();
+  const results: CheckResult[] = [];
+  try {
+    for (const target of targets) {
+      const onProgress = (done: number): void => progress.update(`${target.name}: ${formatCount(done)} schedules`);
+      const result = await checkOn(explorer, target, goal, { signal, onProgress }).finally(() => progress.clear());
+      if (!json) process.stdout.write(`${describe(result, target, goal)}\n`);
+      results.push(result);
+    }
+    return results;
+  } finally {
+    await explorer.close();
+  }
+}
+
 async function checkAction(names: string[], { json, list: lists, ...options }: Record<string, unknown>): Promise<void> {
   const plan = planCheck(names, options, ([key]) => flagName(key));
   if (lists) return list(names, json === true);
-  const progress = new Progress();
-  const results: CheckResult[] = [];
-  const onProgress = (name: string, done: number): void => progress.update(`${name}: ${formatCount(done)} schedules`);
-  await interruptible(async ({ stopSignal }) => {
-    for await (const result of checkEach(plan, stopSignal, onProgress)) {
-      progress.clear();
-      if (!json) process.stdout.write(`${describe(result, plan.targets[results.length], plan.goal)}\n`);
-      results.push(result);
-    }
-  }).finally(() => progress.clear());
+  const results = await interruptible(({ stopSignal }) => checkAll(plan, json === true, stopSignal));
   if (json)
     process.stdout.write(`${JSON.stringify(results, (key, value) => (key === "timeline" ? undefined : value))}\n`);
   if (results.some((result) => result.failure)) process.exitCode = EXIT_FOUND;

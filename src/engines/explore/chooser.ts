@@ -7,7 +7,8 @@ import { type Choice, includes, lowestOf, NOBODY, recordStep } from "./trace.js"
 const DEFAULT_STEP_LIMIT = 10_000;
 /** After this share of the limit all take turns, so that only a livelock that is fair to everyone is reported. */
 const UNFAIR_SHARE = 0.1;
-const MEAN_FAIR_TURN = 64;
+/** About how many such turns there are before the limit, so that everyone gets several. */
+const FAIR_TURNS = 150;
 /** A kernel thread whose timer has fired so often to no effect is only ticking. */
 const IDLE_TIMEOUTS = 4;
 
@@ -72,7 +73,7 @@ export class Chooser {
   private fairChoice(stalled: number): number {
     const { current, ready, dozing } = this.choice;
     const keepsCpu = includes(ready, current) && this.board.states[current] === ActorState.Running;
-    if (keepsCpu && scramble(stalled) % MEAN_FAIR_TURN !== 0) return current;
+    if (keepsCpu && scramble(stalled) % Math.ceil(this.stepLimit / FAIR_TURNS) !== 0) return current;
     const all = ready | dozing;
     return lowestOf(all & (-2 << current) || all);
   }

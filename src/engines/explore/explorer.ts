@@ -69,15 +69,16 @@ export class Explorer {
   private workers: ServiceWorker<ExploreService>[] = [];
 
   async explore(target: Target, goal: Goal, observers: Observers = {}): Promise<Exploration> {
+    let cast: Role[] | undefined;
     try {
       observers.signal?.throwIfAborted();
       const board = Board.allocate();
-      const cast = await watch(this.prepare(target, board), () => "", START_SECONDS, observers.signal);
+      cast = await watch(this.prepare(target, board), () => "", START_SECONDS, observers.signal);
       if (!cast) throw new RunError(`${target.source} did not load and set up within ${START_SECONDS} seconds`);
       return await this.perform(target, goal, board, cast, observers);
     } catch (error) {
-      // The other threads wait for a baton that will never come.
-      await this.close();
+      // Unless the scenario was refused at the door, threads are left waiting for a baton that will never come.
+      if (cast || !(error instanceof InputError)) await this.close();
       throw error;
     }
   }

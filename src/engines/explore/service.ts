@@ -1,9 +1,10 @@
 // What happens inside an explorer's worker.
+import { pathToFileURL } from "node:url";
 import { Arena } from "../../base/arena.js";
-import { InputError } from "../../base/errors.js";
+import { InputError, messageOf } from "../../base/errors.js";
 import { Board } from "./board.js";
 import type { Role } from "./cast.js";
-import type { BuiltInScenario } from "./kernel-scenario.js";
+import type { BuiltInScenario, KernelScenario } from "./kernel-scenario.js";
 import { LEADER, Performer } from "./performer.js";
 import type { Event } from "./scheduler.js";
 import { type Goal, lead, type Verdict } from "./search.js";
@@ -31,6 +32,14 @@ async function reply<Value>(work: () => Value | Promise<Value>): Promise<Reply<V
   }
 }
 
+async function importDefault(path: string, source: string): Promise<unknown> {
+  const module: { default?: unknown } = await import(pathToFileURL(path).href).catch((error: unknown) => {
+    throw new InputError(source, `the scenario does not load (${messageOf(error)})`, "it must be a JavaScript module");
+  });
+  if (module.default === undefined) throw new InputError(source, "it has no default export", "export the scenario");
+  return module.default;
+}
+
 export class ExploreService {
   private performer!: Performer;
 
@@ -38,7 +47,11 @@ export class ExploreService {
 
   build(target: Target): Promise<Reply<{ image: StageImage; cast: Role[] }>> {
     return reply(async () => {
-      const { image, cast } = Stage.build(await this.load(target));
+      const script = await this.load(target);
+      // The schema library takes longer to load than most searches take, so only one thread does, and only for a file.
+      if (target.path !== undefined)
+        (await import("./scenario-schema.js")).checkScenario(script.scenario, target.source);
+      const { image, cast } = Stage.build(script);
       return { image, cast };
     });
   }
@@ -59,11 +72,8 @@ export class ExploreService {
   }
 
   private async load({ name, source, path, bug }: Target): Promise<Script> {
-    // The schema library takes longer to load than most searches take, so only a file pays for it.
     const scenario =
-      path === undefined
-        ? (this.builtIn.find((each) => each.name === name) as BuiltInScenario)
-        : await (await import("./scenario-file.js")).loadScenarioFile(path, source);
-    return { scenario, source, bug };
+      path === undefined ? this.builtIn.find((each) => each.name === name) : await importDefault(path, source);
+    return { scenario: scenario as KernelScenario, source, bug };
   }
 }

@@ -1,5 +1,6 @@
 import assert from "node:assert";
 import { defineScenario } from "../../engines/explore/kernel-scenario.js";
+import { VmEvent } from "../../memory/events.js";
 import { cache, takeDownTo } from "../setup.js";
 
 const ALLOCATIONS = 8;
@@ -7,8 +8,7 @@ const ALLOCATIONS = 8;
 export const kswapdWakeups = defineScenario({
   name: "kswapd-wakeups",
   summary: "an allocator that cannot wait crosses the low mark while kswapd goes to sleep",
-  // One CPU's delta is smaller than the gap between the marks, so the allocator does notice.
-  machine: { zones: { Normal: 128 }, batch: 1, high: 0, sysctl: { watermark_scale_factor: 100, min_free_kbytes: 32 } },
+  machine: { zones: { Normal: 128 }, batch: 1, high: 0, sysctl: { min_free_kbytes: 32 } },
   setup: ({ A }) => cache(A, takeDownTo(A, 13).slice(0, 24)),
   actors: {
     A(cpu) {
@@ -16,8 +16,11 @@ export const kswapdWakeups = defineScenario({
     },
     kswapd: "kswapd",
   },
-  atEnd(view) {
-    const { min } = view.watermarks();
-    assert(view.freePages() > min, `kswapd sleeps with ${view.freePages()} pages free, and min is ${min}`);
+  atEnd({ machine }) {
+    const asked = machine.eventTotal(VmEvent.WakeupKswapdCalls) > 0;
+    assert(
+      !asked || machine.eventTotal(VmEvent.PgstealKswapd) > 0,
+      "kswapd was asked, but sleeps and has reclaimed nothing",
+    );
   },
 });

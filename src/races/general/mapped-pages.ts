@@ -4,7 +4,7 @@ import { defineScenario } from "../../engines/explore/kernel-scenario.js";
 import { compactNode } from "../../reclaim/kcompactd.js";
 import { PageBatch, releasePages } from "../../reclaim/lru.js";
 import { mapAnonymousPage, markAccessed, unmapSlot } from "../../reclaim/mapping.js";
-import { take } from "../setup.js";
+import { takeDownTo } from "../setup.js";
 
 const SLOTS = [1, 2, 3];
 
@@ -13,8 +13,12 @@ export const mappedPages = defineScenario({
   summary: "a task touches and unmaps its pages while swap and compaction take them from under it",
   machine: { zones: { Normal: 32 }, batch: 1, slots: SLOTS.length, swapPages: 2 },
   setup({ A }) {
+    const pfns = takeDownTo(A, 0, "__GFP_MOVABLE|__GFP_MEMALLOC");
+    // Compaction migrates only into holes, and looks for them from the top.
+    for (const pfn of pfns.slice(-16).filter((each) => each % 2 === 0)) A.freePages(pfn);
+    A.drain();
     for (const slot of SLOTS) {
-      const page = A.pageOf(take(A, "GFP_HIGHUSER_MOVABLE"));
+      const page = A.pageOf(pfns[slot]);
       A.ledger.freed(page, 1);
       mapAnonymousPage(A.cpu, page, slot);
     }

@@ -1,8 +1,7 @@
-import { pathToFileURL } from "node:url";
 import { z } from "zod";
-import { InputError, messageOf } from "../../base/errors.js";
 import { KERNEL_VERSIONS } from "../../base/versions.js";
 import { locateIn, validate } from "../../formats/schema.js";
+import { type PcpPolicyFactory, PROFILES } from "../../kernels/profiles.js";
 import { MOST_STEPS } from "./board.js";
 import type { KernelScenario } from "./kernel-scenario.js";
 
@@ -32,6 +31,7 @@ const schema = z
   .strictObject({
     machine: machine.partial(),
     policy: callback,
+    // Replacing steps is no public API; the engine's own tests do it.
     bug: z.strictObject({ policy: callback.optional(), steps: z.record(z.string(), callback).optional() }),
     variables: z.array(z.string()),
     locks: z.array(z.string()),
@@ -43,11 +43,15 @@ const schema = z
   .partial()
   .extend({ actors: z.record(z.string(), z.union([placedActor, body])) });
 
-/** Loads a module whose default export is a `RaceScenario`. `path` is absolute, and `source` is for messages. */
-export async function loadScenarioFile(path: string, source: string): Promise<KernelScenario> {
-  const module: { default?: unknown } = await import(pathToFileURL(path).href).catch((error: unknown) => {
-    throw new InputError(source, `the scenario does not load (${messageOf(error)})`, "it must be a JavaScript module");
-  });
-  if (module.default === undefined) throw new InputError(source, "it has no default export", MEND);
-  return validate(schema, module.default, locateIn(source), MEND) as KernelScenario;
+function checkPolicy(factory: PcpPolicyFactory, source: string): void {
+  const base = PROFILES["6.12"].policy;
+  const known = Object.keys({ ...base, pagesPerHold: undefined });
+  const steps = z.partialRecord(z.enum(known), z.unknown());
+  validate(steps, factory(base), locateIn(`${source}: policy`), `return an object with some of ${known.join(", ")}`);
+}
+
+/** Throws unless what a file exports is a `RaceScenario`. */
+export function checkScenario(scenario: KernelScenario, source: string): void {
+  validate(schema, scenario, locateIn(source), MEND);
+  for (const policy of [scenario.policy, scenario.bug?.policy]) if (policy) checkPolicy(policy, source);
 }

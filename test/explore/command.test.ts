@@ -1,0 +1,119 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { InputError, RunError } from "../../src/base/errors.js";
+import { expectFailure, expectNoFailure } from "../../src/vitest.js";
+import { explore, scenarioFile } from "./support.js";
+// The example that the docs walk through registers its own tests.
+import "../../examples/drain-vs-free.test.js";
+
+const ROOT = join(import.meta.dirname, "../..");
+const COMMAND = [join(ROOT, "dist/src/cli/main.js"), "check"];
+const ENDLESS = "{ actors: { A() {}, B() { for (;;); } } }";
+const EXAMPLE = "examples/drain-vs-free.js";
+
+function zonelockCheck(...words: string[]) {
+  return spawnSync(process.execPath, [...COMMAND, ...words], { cwd: ROOT, encoding: "utf8", timeout: 60_000 });
+}
+
+describe("zonelock check", () => {
+  test("prints JSON, and exits with 1 only if it finds something", () => {
+    const found = zonelockCheck("free-vs-steal", "stranded-on-pcp", "--bug", "--json");
+    const [first, second] = JSON.parse(found.stdout);
+    expect([found.status, first.name, second.name]).toEqual([1, "free-vs-steal", "stranded-on-pcp"]);
+    expect(Object.keys(first.failure)).toEqual(["kind", "message", "switches", "replay"]);
+    const fixed = zonelockCheck("--replay", first.failure.replay, "--json");
+    expect(fixed.status).toBe(0);
+    expect(JSON.parse(fixed.stdout)).toMatchObject([{ name: "free-vs-steal", schedules: 1, failure: null }]);
+  });
+
+  test("the docs show the example, and what its replay prints", () => {
+    const docs = readFileSync(join(ROOT, "docs/regression-tests.md"), "utf8");
+    for (const file of [EXAMPLE, "examples/drain-vs-free.test.js"]) {
+      expect(docs).toContain(readFileSync(join(ROOT, file), "utf8"));
+    }
+    const [, words] = /Replay: zonelock check (.*)/.exec(docs) ?? [];
+    const { stdout, status } = zonelockCheck(...words.split(" "));
+    expect(status).toBe(1);
+    expect(docs).toContain(stdout.slice(stdout.indexOf("\n")).trim());
+  });
+
+  test("--list has a line for each scenario, and the docs name them all", () => {
+    const docs = readFileSync(join(ROOT, "docs/regression-tests.md"), "utf8");
+    const lines = zonelockCheck("--list").stdout.trim().split("\n");
+    expect(lines[0]).toMatch(/^pcp-bulk-overrun +hotplug/);
+    for (const line of lines) expect(docs).toContain(`\`${line.split(" ")[0]}\``);
+  });
+
+  test("a wrong call gets one line and exit 2", () => {
+    const { status, stderr, stdout } = zonelockCheck("free-vs-steal", "--schedules", "many");
+    expect([status, stdout]).toEqual([2, ""]);
+    expect(stderr).toMatch(/^zonelock: --schedules: .*\n$/);
+  });
+
+  test("Ctrl-C stops a search", async () => {
+    const child = spawn(process.execPath, [...COMMAND, "stranded-on-pcp", scenarioFile(ENDLESS), "--schedules", "1"]);
+    await once(child.stdout, "data");
+    child.kill("SIGINT");
+    expect(await once(child, "exit")).toEqual([130, null]);
+  });
+});
+
+describe("mistakes", () => {
+  test.each([
+    ["no-such-thing", {}, /no such scenario or file/],
+    ["pcp-traffic", { bug: true }, /no old behaviour/],
+    ["free-vs-steal", { strategy: "dfs" }, /^strategy: /],
+    ["free-vs-steal", { schedules: 0 }, /^schedules: /],
+    ["free-vs-steal", { shard: "3/2" }, /not a shard/],
+    ["free-vs-steal", { preemptions: 1 }, /pct has no bound/],
+    ["free-vs-steal", { replay: "nonsense" }, /not a replay string/],
+    ["free-vs-steal", { replay: "v2-0000-a1" }, /has format 2/],
+    ["isolate-stale-type", { replay: "v1-88e5-a3b1" }, /for another scenario/],
+  ])("%s with %o is refused", async (name, options, message) => {
+    const refusal = await explore(name, options as object).catch((error) => error);
+    expect(refusal).toBeInstanceOf(InputError);
+    expect(refusal.message).toMatch(message);
+  });
+
+  test.each([
+    ["{", /does not load/],
+    ["{ actors: { A: 1 } }", /actors\.A: /],
+    ["{ actors: { A() {} }, atend() {} }", /atend/],
+    ["{ actors: { A: { run() {}, on: 'B' } } }", /"B" has no CPU/],
+    ["{ machine: { zones: { Normal: 60 } }, actors: { A() {} } }", /multiple of 8/],
+    ["{ policy: () => ({ onFre() {} }), actors: { A() {} } }", /policy: .*onFre/],
+    ["{ setup: () => () => 1, actors: { A() {} } }", /plain data/],
+    ["{ actors: { async A() {} } }", /plain function/],
+    ["{ actors: { A() {}, B: (cpu) => cpu.allocPages('GFP_KERNAL') } }", /unknown GFP flag/],
+    ["((runs) => ({ actors: { A: () => assert(runs++ > 0) } }))(0)", /not when it was run again/],
+  ])("the scenario %s is refused", async (source, message) => {
+    const refusal = await explore(scenarioFile(source)).catch((error) => error);
+    expect(refusal).toBeInstanceOf(InputError);
+    expect(refusal.message).toMatch(message);
+  });
+
+  test("a thread that dies ends the search, and the next one starts afresh", async () => {
+    const death = await explore(scenarioFile("{ actors: { A() {}, B: () => process.exit(7) } }")).catch(
+      (error) => error,
+    );
+    expect(death).toBeInstanceOf(RunError);
+    expect(death.message).toMatch(/actor B died: .*7/);
+    expect((await explore("free-vs-steal", { schedules: 5 })).failure).toBeNull();
+  });
+
+  test("a loop with no scheduling point is a livelock", async () => {
+    const { failure } = await explore(scenarioFile(ENDLESS));
+    expect(failure).toMatchObject({ kind: "livelock", message: expect.stringMatching(/^B ran for 5 seconds/) });
+  });
+});
+
+test("the assertions of zonelock/vitest can fail", async () => {
+  await expect(expectNoFailure("free-vs-steal", { bug: true })).rejects.toThrow(/CPU 1 \(B\)[\s\S]*replay: "v1-/);
+  await expect(expectNoFailure("free-vs-steal", { strategy: "exhaustive", schedules: 3 })).rejects.toThrow(
+    /not finish/,
+  );
+  await expect(expectFailure("free-vs-steal", { schedules: 3 })).rejects.toThrow(/found none in 3/);
+});
