@@ -8,6 +8,7 @@ import { highatomicPressure } from "./general/highatomic-pressure.js";
 import { hotplugTraffic } from "./general/hotplug-traffic.js";
 import { kswapdWakeups } from "./general/kswapd-wakeups.js";
 import { mappedPages } from "./general/mapped-pages.js";
+import { outOfMemory } from "./general/out-of-memory.js";
 import { pageReferences } from "./general/page-references.js";
 import { pcpTraffic } from "./general/pcp-traffic.js";
 import { reclaimPressure } from "./general/reclaim-pressure.js";
@@ -53,6 +54,7 @@ const GENERAL = [
   highatomicPressure,
   reclaimPressure,
   kswapdWakeups,
+  outOfMemory,
   mappedPages,
   hotplugTraffic,
   cmaTraffic,

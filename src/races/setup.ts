@@ -3,6 +3,7 @@ import type { Operations } from "../engines/explore/operations.js";
 import { type IsolatedRange, isolateRange } from "../hotplug/isolation.js";
 import { PageFlag } from "../memory/pages.js";
 import { type Zone, ZoneType } from "../memory/zone.js";
+import { mapAnonymousPage } from "../reclaim/mapping.js";
 
 /** Ignores the watermarks and wakes nobody. */
 const FROM_RESERVES = "__GFP_MEMALLOC";
@@ -34,6 +35,14 @@ export function cache(cpu: Operations, pfns: readonly number[], use: "cold" | "r
   for (const pfn of pfns) {
     cpu.addToPageCache(pfn);
     if (use === "referenced") cpu.cpu.pages.setBits(cpu.cpu, cpu.pageOf(pfn), PageFlag.Referenced);
+  }
+}
+
+/** Makes single pages a task's anonymous memory, in the slots from 1. */
+export function mapInto(actor: Operations, pfns: readonly number[]): void {
+  for (const [index, pfn] of pfns.entries()) {
+    actor.ledger.freed(actor.pageOf(pfn), 1);
+    mapAnonymousPage(actor.cpu, actor.pageOf(pfn), index + 1);
   }
 }
 

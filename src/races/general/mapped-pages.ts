@@ -3,8 +3,8 @@ import { AllocRequest } from "../../alloc/request.js";
 import { defineScenario } from "../../engines/explore/kernel-scenario.js";
 import { compactNode } from "../../reclaim/kcompactd.js";
 import { PageBatch, releasePages } from "../../reclaim/lru.js";
-import { mapAnonymousPage, markAccessed, unmapSlot } from "../../reclaim/mapping.js";
-import { takeDownTo } from "../setup.js";
+import { markAccessed, unmapSlot } from "../../reclaim/mapping.js";
+import { mapInto, takeDownTo } from "../setup.js";
 
 const SLOTS = [1, 2, 3];
 
@@ -17,11 +17,7 @@ export const mappedPages = defineScenario({
     // Compaction migrates only into holes, and looks for them from the top.
     for (const pfn of pfns.slice(-16).filter((each) => each % 2 === 0)) A.freePages(pfn);
     A.drain();
-    for (const slot of SLOTS) {
-      const page = A.pageOf(pfns[slot]);
-      A.ledger.freed(page, 1);
-      mapAnonymousPage(A.cpu, page, slot);
-    }
+    mapInto(A, pfns.slice(0, SLOTS.length));
   },
   actors: {
     A(actor) {
