@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { SCENARIOS } from "../../src/races/catalog.js";
-import { explore, SEED } from "./support.js";
+import { explore, SEED, scenarioFile } from "./support.js";
 
 /** How each bug must show, and the switches of its shortest schedule where the race fixes them. */
 const BUGS: Record<string, [kind: string, message: RegExp, switches?: number]> = {
@@ -40,5 +40,21 @@ describe(`seed ${SEED}`, () => {
   test.each(SCENARIOS.filter(({ bug }) => !bug).map(({ name }) => name))("%s finds nothing", async (name) => {
     expect(await explore(name, { schedules: 200 })).toMatchObject({ failure: null });
     expect(await explore(name, { schedules: 50, strategy: "random" })).toMatchObject({ failure: null });
+  });
+});
+
+test("a page that reclaim has taken off its list counts as isolated by the time the lock is free", async () => {
+  const file = scenarioFile(`{
+    machine: { zones: { Normal: 16 }, batch: 1, high: 0 },
+    setup({ A }) { for (let n = 0; n < 15; n++) A.addToPageCache(A.allocPages("__GFP_MEMALLOC")); },
+    actors: { A: (cpu) => cpu.allocPages("GFP_KERNEL"), B() {} },
+    invariant(view) {
+      const { lock, isolated } = view.machine.nodes[0].lruvec;
+      const { nr_file_pages, pgsteal_direct } = view.vmstat();
+      assert(lock.holder >= 0 || nr_file_pages + isolated.value + pgsteal_direct >= 15);
+    } }`);
+  expect(await explore(file, { strategy: "exhaustive", preemptions: 1 })).toMatchObject({
+    exhausted: true,
+    failure: null,
   });
 });
