@@ -17,7 +17,6 @@ export interface FitOptions {
   /** The costs that may move. */
   free: readonly CostName[];
   rounds: number;
-  signal?: AbortSignal;
   /** Raised to keep the best model so far and stop. */
   stopSignal?: AbortSignal;
   onProgress?(text: string): void;
@@ -56,7 +55,7 @@ class Fit {
   }
 
   private async residualsAt(shifts: readonly number[], measurements: readonly Measurement[]): Promise<number[]> {
-    return (await predict(measurements, this.modelAt(shifts), this.options.signal)).map(residualOf);
+    return (await predict(measurements, this.modelAt(shifts), this.options.stopSignal)).map(residualOf);
   }
 
   async pointAt(shifts: number[]): Promise<Point> {
@@ -69,10 +68,9 @@ class Fit {
   }
 
   private async jacobianAt(point: Point, round: number): Promise<Matrix> {
-    const { free, onProgress, stopSignal } = this.options;
+    const { free, onProgress } = this.options;
     const jacobian = Matrix.zeros(this.measurements.length, free.length);
     for (const [column, name] of free.entries()) {
-      if (stopSignal?.aborted) break;
       onProgress?.(`round ${round}, loss ${point.loss.toFixed(2)}: probing ${name}`);
       const rows = this.affected[column];
       const probed = await this.residualsAt(point.shifts.with(column, point.shifts[column] + PROBE_STEP), rows);
@@ -94,7 +92,7 @@ class Fit {
     const gradient = transposed
       .mmul(Matrix.columnVector(point.residuals))
       .add(Matrix.columnVector(point.shifts).mul(PRIOR_WEIGHT ** 2));
-    for (const damping of this.options.stopSignal?.aborted ? [] : DAMPINGS) {
+    for (const damping of DAMPINGS) {
       const curvature = transposed.mmul(jacobian).add(Matrix.eye(point.shifts.length).mul(PRIOR_WEIGHT ** 2 + damping));
       const step = solve(curvature, gradient).to1DArray();
       const next = await this.pointAt(
@@ -114,11 +112,16 @@ export async function fitCosts(
 ): Promise<CostModel> {
   if (options.rounds === 0 || measurements.length === 0) return start;
   const fit = new Fit(measurements, start, options);
-  let point = await fit.pointAt(options.free.map(() => 0));
-  for (let round = 1; round <= options.rounds && !options.stopSignal?.aborted; round++) {
-    const before = point.loss;
-    point = await fit.improve(point, round);
-    if (point.loss > before * (1 - WORTHWHILE_GAIN)) break;
+  let point: Point | undefined;
+  try {
+    point = await fit.pointAt(options.free.map(() => 0));
+    for (let round = 1; round <= options.rounds; round++) {
+      const before: number = point.loss;
+      point = await fit.improve(point, round);
+      if (point.loss > before * (1 - WORTHWHILE_GAIN)) break;
+    }
+  } catch (error) {
+    if (!options.stopSignal?.aborted || !point) throw error;
   }
   return fit.modelAt(point.shifts);
 }

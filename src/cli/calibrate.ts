@@ -57,7 +57,7 @@ async function calibrate(path: string, flags: CalibrateFlags): Promise<void> {
     const fitted = await fitCosts(
       measurements.filter((each) => each.fit),
       start,
-      { ...options, ...signals, onProgress: (text) => progress.update(text) },
+      { ...options, stopSignal: signals.stopSignal, onProgress: (text) => progress.update(text) },
     );
     if (flags.out !== undefined) writeCostModel(flags.out, fitted);
     return { model: fitted, predictions: await predict(measurements, fitted, signals.signal) };
