@@ -3,6 +3,7 @@ import { predict } from "../dist/src/calibrate/predict.js";
 import { errorSummary, PREDICTION_HEADER, predictionCells } from "../dist/src/calibrate/table.js";
 import { readCostModel } from "../dist/src/formats/cost-model.js";
 import { packageFile } from "../dist/src/formats/files.js";
+import { PRESETS } from "../dist/src/formats/machine/presets.js";
 import { readMeasurements } from "../dist/src/formats/measurements.js";
 import { Allocator, run } from "../dist/src/index.js";
 
@@ -26,13 +27,23 @@ function fullLength({ workload, order, allocs }) {
   return order === 0 ? 600_000 : 2097152 >> order;
 }
 
+/** The fit simulated one node of several; this is the whole machine. */
+function asPublished(measurement, machine) {
+  const nodes = PRESETS[machine].nodes?.length ?? 1;
+  const { run, metric, value } = measurement;
+  return {
+    ...measurement,
+    run: { ...run, machine, cpus: run.cpus * nodes, allocs: fullLength(run) },
+    value: metric === "allocs_per_second" ? value * nodes : value,
+  };
+}
+
 async function validatePreset(machine) {
   const measurements = readMeasurements(packageFile("presets", `${machine}.csv`));
-  const lengthened = measurements.map((each) => ({
-    ...each,
-    run: { ...each.run, machine, allocs: fullLength(each.run) },
-  }));
-  const predictions = await predict(lengthened, readCostModel(machine));
+  const predictions = await predict(
+    measurements.map((each) => asPublished(each, machine)),
+    readCostModel(machine),
+  );
   printTable(machine, [PREDICTION_HEADER.with(3, "published"), ...predictions.map(predictionCells)]);
   return errorSummary(predictions).misses;
 }

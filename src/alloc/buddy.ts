@@ -22,9 +22,8 @@ export function addToFreeList(cpu: Cpu, zone: Zone, page: Page, order: number, t
 export function deleteFromFreeList(cpu: Cpu, zone: Zone, page: Page, order: number): void {
   const { pages } = cpu;
   cpu.assertHeld(zone.lock);
+  // Its neighbours are only written to, and a CPU does not wait for a store.
   cpu.touch(page);
-  cpu.touch(pages.next(page));
-  cpu.touch(pages.prev(page));
   pages.unlink(page);
   pages.setInfo(page, PageState.Interior);
   zone.addFreeBlocks(order, -1);

@@ -20,6 +20,7 @@ export interface FitOptions {
   /** Raised to keep the best model so far and stop. */
   stopSignal?: AbortSignal;
   onProgress?(text: string): void;
+  onRound?(round: number, loss: number): void;
 }
 
 interface Point {
@@ -118,6 +119,7 @@ export async function fitCosts(
     for (let round = 1; round <= options.rounds; round++) {
       const before: number = point.loss;
       point = await fit.improve(point, round);
+      options.onRound?.(round, point.loss);
       if (point.loss > before * (1 - WORTHWHILE_GAIN)) break;
     }
   } catch (error) {

@@ -7,7 +7,7 @@ import { COST_NAMES, type CostName } from "../engines/virtual/costs.js";
 import { readCostModel, writeCostModel } from "../formats/cost-model.js";
 import { checkWritable, packageFile } from "../formats/files.js";
 import { formatTable } from "../report/table.js";
-import { interruptible, Progress } from "./terminal.js";
+import { interruptible, note, Progress } from "./terminal.js";
 
 interface CalibrateFlags {
   machine?: string;
@@ -57,7 +57,15 @@ async function calibrate(path: string, flags: CalibrateFlags): Promise<void> {
     const fitted = await fitCosts(
       measurements.filter((each) => each.fit),
       start,
-      { ...options, stopSignal: signals.stopSignal, onProgress: (text) => progress.update(text) },
+      {
+        ...options,
+        stopSignal: signals.stopSignal,
+        onProgress: (text) => progress.update(text),
+        onRound: (round, loss) => {
+          progress.clear();
+          note(`round ${round}: loss ${loss.toFixed(3)}`);
+        },
+      },
     );
     if (flags.out !== undefined) writeCostModel(flags.out, fitted);
     return { model: fitted, predictions: await predict(measurements, fitted, signals.signal) };
