@@ -231,3 +231,24 @@ describe("Linux 2.4", () => {
     expect(mm.checkInvariants()).toEqual([]);
   });
 });
+
+test("a memory policy drops nodes without memory, and needs one that has some", () => {
+  const mm = Allocator.boot({ nodes: [...TWO_NODES.nodes, { memory: 0, cpus: 1 }] });
+  mm.cpu(0).setMempolicy({ mode: "interleave", nodes: [0, 1, 2] });
+  expect([0, 1, 2, 3].map(() => mm.page(mm.cpu(0).allocPages("GFP_KERNEL")).node)).toEqual([0, 1, 0, 1]);
+  expect(() => mm.cpu(0).setMempolicy({ mode: "bind", nodes: [2] })).toThrow(/none of its nodes has memory/);
+});
+
+test("wrong arguments are refused before anything changes", () => {
+  const mm = Allocator.boot("512M");
+  const range = mm.allocContig(8);
+  mm.setFlag(range + 4, "locked");
+  mm.cpu(1).offline();
+  const before = mm.saveState();
+  expect(() => mm.online(mm.sections()[0], "Movable")).toThrow(/use movable, kernel/);
+  expect(() => mm.allocContig(8, "CMA")).toThrow(/use anywhere, cma/);
+  expect(() => mm.cpu(0).setMempolicy({ mode: "near", nodes: [0] })).toThrow(/use bind/);
+  expect(() => mm.freeContig(range, 8)).toThrow(/still has/);
+  expect(() => mm.replay("1 alloc a 0 GFP_KERNEL")).toThrow(/script:1: CPU 1 is offline/);
+  expect(mm.saveState()).toEqual(before);
+});

@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { readText } from "../src/formats/files.js";
@@ -14,7 +15,7 @@ test("with no arguments kswapd wakes, and the report is one plain screen", () =>
   expect(stdout + stderr).not.toContain("\u001b");
 });
 
-test("--json prints one object, and too many threads a warning", () => {
+test("--json prints one object", () => {
   const { stdout, stderr } = zonelock("run --workload bulk --cpus 1 --allocs 5000 --seed 9 --engine threads --json");
   const result = JSON.parse(stdout);
   expect(result).toMatchObject({
@@ -30,6 +31,13 @@ test("--json prints one object, and too many threads a warning", () => {
   expect(new Set(result.locks.map((lock) => lock.class))).toEqual(new Set(["zone", "lru", "pcp"]));
   expect(result.vmstat.pgalloc_dma32).toBe(5000);
   expect(stderr).toBe("");
+});
+
+test("more threads than cores bring a warning", () => {
+  const { stderr } = zonelock(
+    `run --workload repeat --allocs 10 --engine threads --cpus ${availableParallelism() + 1}`,
+  );
+  expect(stderr).toMatch(/warning: \d+ busy threads outnumber/);
 });
 
 test("without --engine, CPUs that do not fit the host run in virtual time", () => {
@@ -95,6 +103,7 @@ describe("a wrong call gets one line and exit 2", () => {
     ["groups:\n  - workload: bulk\n    order: 12\n", /s.yaml:3: groups\[0\].order: order 12/],
     ["cpus: 3\ngroups:\n  - cpus: 4\n", /s.yaml:1: cpus: the groups need 4 CPUs/],
     ["events:\n  - at: 1ms\n", /s.yaml:2: events\[0\]: an event needs/],
+    ["workload: producer-consumer\ncpus: 2\nevents: [{at: 1ms, offlineCpu: 1}]\n", /s.yaml:3: .*CPU 1 is a consumer/],
     ["cpus: [1\n", /s.yaml:\d: not valid YAML/],
     [`cpus: ${"[".repeat(5000)}`, /limit of 64 levels/],
   ])("a scenario with %j", (text, message) => expectRefusal(zonelock(["run", scratchFile("s.yaml", text)]), message));
@@ -112,4 +121,26 @@ describe("a wrong call gets one line and exit 2", () => {
     );
     expect(readFileSync(end, "utf8")).toBe("old");
   });
+});
+
+test.each([
+  ["run --workload FILE --trace-out FILE", "a-1 [000] 1.0: mm_page_alloc: page=1 pfn=1 order=0 gfp_flags=GFP_KERNEL\n"],
+  [
+    "sweep --workload bulk,FILE --csv FILE",
+    "a-1 [000] 1.0: mm_page_alloc: page=1 pfn=1 order=0 gfp_flags=GFP_KERNEL\n",
+  ],
+  ["calibrate FILE --rounds 0 --out FILE", "workload,metric,value\nbulk,alloc_ns,1\n"],
+  [`replay FILE --state ${RECORDING}/start.json.gz --save-state FILE`, "0 tick\n"],
+  ["boot FILE --save-state FILE", "memory: 1G\n"],
+])("%s does not overwrite its input", (words, content) => {
+  const path = scratchFile("input", content);
+  expectRefusal(zonelock(words.replaceAll("FILE", path)), /would overwrite/);
+  expect(readFileSync(path, "utf8")).toBe(content);
+});
+
+test("--order overrides a group's, and an option without effect is pointed out", () => {
+  const path = scratchFile("s.yaml", "engine: virtual\nallocs: 10\ngroups:\n  - {cpus: 1, workload: bulk, order: 3}\n");
+  const { stdout, stderr } = zonelock(["run", path, "--json", "--order", "1", "--kernel", "2.4", "--batch", "7"]);
+  expect(JSON.parse(stdout).vmstat.pgfree).toBe(20);
+  expect(stderr).toMatch(/warning: batch and high have no effect/);
 });

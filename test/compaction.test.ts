@@ -1,5 +1,14 @@
 import { expect, test } from "vitest";
-import { Allocator } from "../src/index.js";
+import { Cpu } from "../src/alloc/cpu.js";
+import { AllocRequest } from "../src/alloc/request.js";
+import { allocPages } from "../src/alloc/slowpath.js";
+import { loadState } from "../src/formats/state/load.js";
+import { Allocator, GFP } from "../src/index.js";
+import { Lru } from "../src/memory/lruvec.js";
+import { vmstat } from "../src/memory/vmstat.js";
+import { kcompactd } from "../src/reclaim/kcompactd.js";
+import { kswapd } from "../src/reclaim/kswapd.js";
+import { runAlone } from "../src/sync/port.js";
 import { exhaust, MOVABLE_NOWAIT, resultOf } from "./support.js";
 
 /** Every other page is in use: as page cache, which can move, or held, which cannot. */
@@ -70,17 +79,25 @@ async function besideHoles(third, set = {}) {
   return (await resultOf({ machine: "256M", batch: 1, groups, set })).vmstat;
 }
 
-test("kcompactd answers requests that cannot compact for themselves", async () => {
-  const vmstat = await besideHoles({
-    workload: "page-fault",
-    order: 9,
-    gfp: "GFP_NOWAIT|__GFP_MOVABLE",
-    blocks: 100,
-    allocs: 600,
-  });
-  expect(vmstat.compact_stall).toBe(0);
-  expect(vmstat.compact_daemon_wake).toBeGreaterThan(0);
-  expect(vmstat.compact_daemon_migrate_scanned).toBeGreaterThan(0);
+test("kswapd wakes kcompactd for a request that cannot compact for itself", () => {
+  const { machine, kernel } = loadState(checkerboard(true).mm.saveState(), "state");
+  const [cpu, ...own] = [0, 1, 1].map((id) => new Cpu(machine, kernel, id));
+  const threads = [kswapd(own[0]), kcompactd(own[1])];
+  const runUntilAsleep = (thread) => {
+    while (!thread.next().value);
+  };
+  const tryAlloc = () => runAlone(allocPages(cpu, new AllocRequest(cpu.node, GFP.GFP_NOWAIT, 3)));
+  // Pinned pages cannot be reclaimed, which would make a block too. They are let go once kswapd has given up.
+  const cached = machine.pages.toArray(cpu.node.lruvec.list(Lru.InactiveFile));
+  for (const page of cached) machine.pages.setRefs(page, 2);
+  threads.forEach(runUntilAsleep);
+  expect(tryAlloc()).toBe(0);
+  runUntilAsleep(threads[0]);
+  for (const page of cached) machine.pages.setRefs(page, 1);
+  expect(cpu.node.kcompactdOrder.value).toBe(3);
+  runUntilAsleep(threads[1]);
+  expect(vmstat(machine)).toMatchObject({ compact_daemon_wake: 1, compact_stall: 0, pgsteal_kswapd: 0 });
+  expect(tryAlloc()).not.toBe(0);
 });
 
 test("proactive compaction runs only if it is switched on", async () => {

@@ -82,3 +82,11 @@ test("a closed pipe is no crash, and the state is still saved", async () => {
   expect(await ended).toMatchObject({ status: 0, stderr: "" });
   expect(existsSync(saved)).toBe(true);
 });
+
+test("a progress hook that throws rejects the run", async () => {
+  const onProgress = () => {
+    throw new Error("boom");
+  };
+  await expect(run({ ...ENDLESS, seed: printedSeed() }, { onProgress })).rejects.toThrow("boom");
+  expect(liveWorkers()).toBe(0);
+});

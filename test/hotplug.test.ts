@@ -153,3 +153,34 @@ test("the hotplug workload moves pages from under the others", async () => {
   expect(vmstat.pgmigrate_success).toBeGreaterThan(0);
   expect(frees).toBe(allocs);
 });
+
+test.each([0, 512])(
+  "a contiguous range whose buddy at +%i is isolated is taken whole, and nothing beside it",
+  (offset) => {
+    const mm = Allocator.boot({ memory: "512M", cma: [{ start: "256M", size: "4M" }] });
+    const area = mm.allocContig(1, "cma");
+    mm.freeContig(area, 1);
+    const undo = mm.isolate(area + offset);
+    expect(mm.allocContig(8, "cma")).toBe(area + 512 - offset);
+    mm.freeContig(area + 512 - offset, 8);
+    undo();
+    mm.drainAll();
+    expect(zoneOf(mm, "DMA32").freeLists).toContainEqual({ order: 10, type: "CMA", pfns: [area] });
+  },
+);
+
+test("events stop with the workloads", async () => {
+  const events = [
+    { at: "1us", offline: 50 },
+    { at: "2us", compact: true },
+  ];
+  const { figures, lockClasses } = await resultOf({
+    machine: "8G",
+    cpus: 1,
+    workload: "repeat",
+    duration: "100us",
+    events,
+  });
+  expect(figures).toEqual({ eventsMissed: 2 });
+  expect(lockClasses.zone.acquisitions).toBeLessThan(500);
+});

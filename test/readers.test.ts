@@ -111,6 +111,14 @@ test("measurements as a spreadsheet saves them read the same", () => {
   );
 });
 
+test("a point that may separate thousands is not guessed at", () => {
+  expect(() => parseMeasurements("workload;metric;value\nbulk;alloc_ns;1.373\n", "csv")).toThrow(
+    /write 1373, or 1.3730/,
+  );
+  expect(() => parseMeasurements("workload,allocs,metric,value\nbulk,10.000,alloc_ns,1\n", "csv")).toThrow(/thousands/);
+  expect(parseMeasurements("workload,metric,value\nbulk,alloc_ns,1.373\n", "csv")[0].value).toBe(1.373);
+});
+
 test("stored files of version 1 open and run", async () => {
   const { scenario } = readScenario(stored("scenario-1.yaml"));
   expect(await resultOf(scenario)).toMatchObject({ allocs: 3000, costs: "stored", kernel: "6.1" });

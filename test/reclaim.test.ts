@@ -124,3 +124,49 @@ describe("node reclaim", () => {
     expect((await reclaims(50)).zone_reclaim_success).toBe(0);
   });
 });
+
+describe("what reclaim and the OOM killer must leave alone", () => {
+  test("a locked page", () => {
+    const mm = fullOfCache("64M");
+    const locked = Array.from({ length: 16384 }, (_, pfn) => pfn).find((pfn) => mm.testFlag(pfn, "lru"));
+    mm.setFlag(locked, "locked");
+    expect(() => mm.cpu(0).putPage(locked)).toThrow(/still has/);
+    expect(exhaust(mm.cpu(0), "GFP_KERNEL")).not.toContain(locked);
+    expect(mm.vmstat().nr_file_pages).toBe(1);
+  });
+
+  test.each([
+    ["on another node", { mempolicy: { mode: "bind", nodes: [1] } }],
+    ["for a caller without __GFP_FS", { gfp: "GFP_NOFS" }],
+  ])("a task %s", async (_what, hog) => {
+    const bystander = {
+      cpus: 1,
+      workload: "page-fault",
+      blocks: 2000,
+      allocs: 60000,
+      gfp: "GFP_NOWAIT|__GFP_MOVABLE|__GFP_THISNODE",
+    };
+    const groups = [bystander, { cpus: 1, workload: "bulk", order: 3, blocks: 16500, allocs: 16500, ...hog }];
+    const { vmstat, failures } = await resultOf({ machine: TWO_NODES, groups });
+    expect([failures > 0, vmstat.oom_kill]).toEqual([true, 0]);
+  });
+
+  test("anonymous pages, in the direct reclaim of a caller without __GFP_IO", async () => {
+    const gfp = "GFP_NOIO|__GFP_MOVABLE";
+    const { vmstat } = await resultOf({
+      machine: "64M",
+      cpus: 4,
+      workload: "page-fault",
+      gfp,
+      swap: "1G",
+      allocs: 10000,
+    });
+    expect([vmstat.allocstall_normal > 0, vmstat.pgsteal_direct, vmstat.pgsteal_kswapd > 0]).toEqual([true, 0, true]);
+  });
+});
+
+test.each([0, 9])("the disk writes about 1 GiB a second at order %i", async (order) => {
+  const { vmstat, seconds } = await resultOf({ machine: "64M", cpus: 2, dirty: 1, order, duration: "100ms" });
+  expect((vmstat.nr_written * 4096) / seconds / 2 ** 30).toBeLessThan(1.05);
+  expect(vmstat.nr_written).toBeGreaterThan(5000);
+});

@@ -40,17 +40,17 @@ export function assertAllocated(cpu: Cpu, page: Page, action: string): void {
   throw badPage(cpu, page, `cannot ${action}: ${cause}`);
 }
 
-/** Throws if dropping the last reference would be a "Bad page state". */
-export function assertCleanForFree(cpu: Cpu, page: Page): void {
+/** Throws if dropping the last reference would be a "Bad page state". The caller will clear the `excused` flags. */
+export function assertCleanForFree(cpu: Cpu, page: Page, excused = 0): void {
   const { pages } = cpu;
   const end = pages.has(page, PageFlag.Head) ? page + (1 << pages.order(page)) : page + 1;
   for (let part = page; part < end; part++) {
-    if (pages.has(part, BAD_AT_FREE))
+    if (pages.has(part, BAD_AT_FREE & ~excused))
       throw badPage(cpu, part, "cannot free: it still has a page type, or a flag that says it is in use");
   }
 }
 
-function assertFreeable(cpu: Cpu, page: Page, order: number): void {
+export function assertFreeable(cpu: Cpu, page: Page, order: number): void {
   assertAllocated(cpu, page, "free");
   const actual = cpu.pages.order(page);
   if (actual !== order) throw badPage(cpu, page, `cannot free at order ${order}: it was allocated at order ${actual}`);

@@ -68,7 +68,7 @@ export interface Steps {
   /** Whether compaction could work once more has been reclaimed. */
   compactionCouldWork(cpu: Cpu, request: AllocRequest): boolean;
   /** Returns false if there is no task to kill. */
-  outOfMemory(cpu: Cpu): Task<boolean>;
+  outOfMemory(cpu: Cpu, request: AllocRequest): Task<boolean>;
 }
 
 /** A kernel version: constants and replaceable steps. */

@@ -1,3 +1,5 @@
+import { InputError } from "../base/errors.js";
+import type { Machine } from "../memory/machine.js";
 import type { Node } from "../memory/node.js";
 import { Nil, type Page } from "../memory/pages.js";
 import { PcpCounter } from "../memory/pageset.js";
@@ -12,6 +14,16 @@ export const MEMPOLICY_MODES = ["bind", "preferred", "interleave"] as const;
 export interface Mempolicy {
   mode: (typeof MEMPOLICY_MODES)[number];
   nodes: number[];
+}
+
+/** `mpol_set_nodemask`: nodes without memory are dropped, and a policy that is left with none is refused. */
+export function checkedMempolicy(machine: Machine, { mode, nodes }: Mempolicy, place: string): Mempolicy {
+  const usable = machine.nodes.filter((node) => node.layout.memory.length > 0).map((node) => node.id);
+  const missing = nodes.find((id) => !machine.nodeById(id));
+  const kept = [...new Set(nodes)].filter((id) => usable.includes(id));
+  if (missing === undefined && kept.length > 0) return { mode, nodes: kept };
+  const reason = missing === undefined ? "none of its nodes has memory" : `there is no node ${missing}`;
+  throw new InputError(place, reason, `use ${usable.join(", ")}`);
 }
 
 /** `alloc_pages_mpol`: one kind of allocation, made the way that a task's policy says. */

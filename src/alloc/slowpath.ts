@@ -158,9 +158,10 @@ class Attempt {
     // Only the high mark shows that another kill has just freed memory.
     const lastLook = new AllocRequest(request.node, request.gfp & ~Gfp.DirectReclaim, request.order, request.nodemask);
     const page = getPageFromFreelist(cpu, lastLook, Watermark.High | Alloc.Cpuset);
-    const mayKill =
-      !this.costly && !(request.gfp & (Gfp.RetryMayFail | Gfp.ThisNode)) && request.highestZone >= ZoneType.Normal;
-    const killed = !page && mayKill && (yield* cpu.steps.outOfMemory(cpu));
+    // A caller that could not reclaim through the file systems has not shown that memory is really gone.
+    const insistent = (request.gfp & (Gfp.Fs | Gfp.RetryMayFail | Gfp.ThisNode)) === Gfp.Fs;
+    const mayKill = insistent && !this.costly && request.highestZone >= ZoneType.Normal;
+    const killed = !page && mayKill && (yield* cpu.steps.outOfMemory(cpu, request));
     oomMutex.unlock(cpu);
     return killed ? "retry" : page;
   }

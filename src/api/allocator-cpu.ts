@@ -2,7 +2,7 @@ import { allocBulk } from "../alloc/bulk.js";
 import type { Cpu } from "../alloc/cpu.js";
 import { drainCpu, vmstatTick } from "../alloc/drain.js";
 import { assertAllocated, assertCleanForFree, badPage, freePages } from "../alloc/free.js";
-import { type Mempolicy, PolicyRequests } from "../alloc/mempolicy.js";
+import { checkedMempolicy, MEMPOLICY_MODES, type Mempolicy, PolicyRequests } from "../alloc/mempolicy.js";
 import { compoundHead } from "../alloc/page-flags.js";
 import { AllocRequest } from "../alloc/request.js";
 import { allocPages } from "../alloc/slowpath.js";
@@ -14,7 +14,7 @@ import { putPage } from "../reclaim/lru.js";
 import { drainLruBatch } from "../reclaim/lru-batch.js";
 import { addFilePage } from "../reclaim/mapping.js";
 import { runAlone } from "../sync/port.js";
-import { gfpArgument, nodeArgument, pageArgument, pfnResult, wholeArgument } from "./arguments.js";
+import { choiceArgument, gfpArgument, nodeArgument, pageArgument, pfnResult, wholeArgument } from "./arguments.js";
 
 export interface AllocOptions {
   /** The preferred node. Without it, the CPU's memory policy decides. */
@@ -105,11 +105,11 @@ export class DirectCpu implements AllocatorCpu {
     const { pages } = cpu;
     const head = compoundHead(cpu, pageArgument(cpu, pfn));
     assertAllocated(cpu, head, "free");
-    if (pages.refs(head) === 1 && !pages.has(head, PageFlag.Lru)) {
+    if (pages.refs(head) === 1) {
       if (pages.order(head) > 0 && !pages.has(head, PageFlag.Head)) {
         throw badPage(cpu, head, "the last put would free one page of a block that is not compound; use freePages");
       }
-      assertCleanForFree(cpu, head);
+      assertCleanForFree(cpu, head, pages.has(head, PageFlag.Lru) ? PageFlag.Lru | PageFlag.Active : 0);
     }
     putPage(cpu, head);
   }
@@ -127,8 +127,8 @@ export class DirectCpu implements AllocatorCpu {
   }
 
   setMempolicy(policy?: Mempolicy): void {
-    if (policy) nodeArgument(this.cpu, policy.nodes[0]);
-    this.policy = policy && { mode: policy.mode, nodes: policy.nodes.map((id) => nodeArgument(this.cpu, id).id) };
+    if (policy) choiceArgument("mode", policy.mode, MEMPOLICY_MODES);
+    this.policy = policy && checkedMempolicy(this.cpu.machine, policy, "mempolicy");
     this.requests.clear();
   }
 

@@ -1,7 +1,7 @@
 import { Cpu, TaskFlag } from "../alloc/cpu.js";
 import { writeSysctls } from "../alloc/derive.js";
 import { drainAllPages } from "../alloc/drain.js";
-import { assertAllocated } from "../alloc/free.js";
+import { assertFreeable } from "../alloc/free.js";
 import { growDeferred } from "../alloc/grow.js";
 import {
   changePageFlag,
@@ -28,7 +28,7 @@ import { saveState } from "../formats/state/save.js";
 import type { State } from "../formats/state/schema.js";
 import { allocContigPages, cmaAlloc, freeContigRange } from "../hotplug/contig.js";
 import { isolateRange, undoIsolation } from "../hotplug/isolation.js";
-import { type OnlineType, offlineSection, onlineSection, wholeSections } from "../hotplug/memory.js";
+import { ONLINE_TYPES, type OnlineType, offlineSection, onlineSection, wholeSections } from "../hotplug/memory.js";
 import { recount } from "../invariants/check.js";
 import type { PcpPolicyFactory } from "../kernels/profiles.js";
 import { MIGRATETYPE_NAMES } from "../memory/pageblocks.js";
@@ -40,7 +40,7 @@ import { balanceNode } from "../reclaim/balance.js";
 import { compactNode } from "../reclaim/kcompactd.js";
 import { runAlone } from "../sync/port.js";
 import { type AllocatorCpu, DirectCpu } from "./allocator-cpu.js";
-import { nodeArgument, pageArgument, pfnResult, wholeArgument } from "./arguments.js";
+import { choiceArgument, nodeArgument, pageArgument, pfnResult, wholeArgument } from "./arguments.js";
 import { ScriptRunner } from "./replay.js";
 import { bootSettings } from "./settings.js";
 
@@ -176,13 +176,18 @@ export class Allocator {
     const cpu = this.#cpu;
     return pfnResult(
       cpu,
-      runAlone((from === "cma" ? cmaAlloc : allocContigPages)(cpu, wholeArgument("count", count, 1, 2 ** 30))),
+      runAlone(
+        (choiceArgument("from", from, ["anywhere", "cma"]) === "cma" ? cmaAlloc : allocContigPages)(
+          cpu,
+          wholeArgument("count", count, 1, 2 ** 30),
+        ),
+      ),
     );
   }
 
   freeContig(pfn: number, count: number): void {
     const cpu = this.#cpu;
-    for (let offset = 0; offset < count; offset++) assertAllocated(cpu, pageArgument(cpu, pfn + offset), "free");
+    for (let offset = 0; offset < count; offset++) assertFreeable(cpu, pageArgument(cpu, pfn + offset), 0);
     freeContigRange(cpu, pageArgument(cpu, pfn), count);
   }
 
@@ -211,7 +216,7 @@ export class Allocator {
 
   /** Returns false if the section is not offline. */
   online(sectionPfn: number, type: OnlineType = "kernel"): boolean {
-    return runAlone(onlineSection(this.#cpu, this.#section(sectionPfn), type));
+    return runAlone(onlineSection(this.#cpu, this.#section(sectionPfn), choiceArgument("type", type, ONLINE_TYPES)));
   }
 
   #section(pfn: number): Page {
@@ -232,9 +237,7 @@ export class Allocator {
 
   /** In the kernel's own format. */
   show(view: keyof typeof PROC_FILES): string {
-    if (!Object.hasOwn(PROC_FILES, view))
-      throw new InputError("view", `there is no ${view}`, `use ${Object.keys(PROC_FILES).join(", ")}`);
-    return PROC_FILES[view](this.#cpu.machine);
+    return PROC_FILES[choiceArgument("view", view, Object.keys(PROC_FILES) as (typeof view)[])](this.#cpu.machine);
   }
 
   /** Recounts everything, and returns what is broken. */

@@ -1,7 +1,7 @@
 // Checks on what library callers pass, in frame numbers and ids.
 import type { Cpu } from "../alloc/cpu.js";
 import { gfpConflict, parseGfp } from "../alloc/gfp.js";
-import { BadPageError, InputError } from "../base/errors.js";
+import { BadPageError, InputError, quoted } from "../base/errors.js";
 import type { Node } from "../memory/node.js";
 import { Nil, type Page } from "../memory/pages.js";
 
@@ -31,4 +31,9 @@ export function nodeArgument(cpu: Cpu, id: number): Node {
   const node = cpu.machine.nodeById(id);
   if (node) return node;
   throw new InputError("node", `there is no node ${id}`, `use ${cpu.machine.nodes.map((each) => each.id).join(", ")}`);
+}
+
+export function choiceArgument<Choice extends string>(name: string, value: Choice, choices: readonly Choice[]): Choice {
+  if (choices.includes(value)) return value;
+  throw new InputError(name, `${quoted(String(value))} is not known`, `use ${choices.join(", ")}`);
 }

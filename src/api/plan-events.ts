@@ -4,7 +4,7 @@ import type { EventOptions } from "../formats/scenario.js";
 import type { Locate } from "../formats/schema.js";
 import type { Machine } from "../memory/machine.js";
 import { parseSysctls } from "../memory/sysctl-values.js";
-import type { EventPlan } from "../workloads/plan.js";
+import type { EventPlan, GroupPlan } from "../workloads/plan.js";
 
 function checkIsolation(
   machine: Machine,
@@ -22,7 +22,29 @@ function checkIsolation(
     );
 }
 
-function planEvent(event: EventOptions, machine: Machine, cpus: number, place: (key: string) => string): EventPlan {
+function checkCpuOffline(cpu: number, machine: Machine, groups: readonly GroupPlan[], place: string): void {
+  const group = groups.find(({ firstCpu, cpus }) => cpu >= firstCpu && cpu < firstCpu + cpus);
+  if (!group) throw new InputError(place, `the run has no CPU ${cpu}`, "name one that runs a workload");
+  if (machine.cpuCount === 1) throw new InputError(place, "the machine's only CPU cannot go offline", "give it more");
+  if (
+    group.workload === "producer-consumer" &&
+    group.cpus > 1 &&
+    cpu >= group.firstCpu + group.cpus - group.consumers
+  ) {
+    throw new InputError(
+      place,
+      `CPU ${cpu} is a consumer, and its producers need it`,
+      "take a producer offline instead",
+    );
+  }
+}
+
+function planEvent(
+  event: EventOptions,
+  machine: Machine,
+  groups: readonly GroupPlan[],
+  place: (key: string) => string,
+): EventPlan {
   const atNs = parseDuration(event.at, place("at"));
   if (event.set) {
     const values = parseSysctls(event.set, place("set"));
@@ -30,8 +52,7 @@ function planEvent(event: EventOptions, machine: Machine, cpus: number, place: (
     return { atNs, action: "set", values };
   }
   if (event.offlineCpu !== undefined) {
-    if (event.offlineCpu >= cpus)
-      throw new InputError(place("offlineCpu"), `the run has no CPU ${event.offlineCpu}`, `use 0 to ${cpus - 1}`);
+    checkCpuOffline(event.offlineCpu, machine, groups, place("offlineCpu"));
     return { atNs, action: "offlineCpu", cpu: event.offlineCpu };
   }
   if (event.cma && !machine.layout.cma?.length)
@@ -51,10 +72,10 @@ function planEvent(event: EventOptions, machine: Machine, cpus: number, place: (
 export function planEvents(
   events: readonly EventOptions[],
   machine: Machine,
-  cpus: number,
+  groups: readonly GroupPlan[],
   locate: Locate,
 ): EventPlan[] {
   return events
-    .map((event, index) => planEvent(event, machine, cpus, (key) => locate(["events", index, key])))
+    .map((event, index) => planEvent(event, machine, groups, (key) => locate(["events", index, key])))
     .sort((a, b) => a.atNs - b.atNs);
 }

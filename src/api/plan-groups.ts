@@ -1,6 +1,7 @@
 // From a scenario's workloads to what each CPU will do.
 import { existsSync } from "node:fs";
 import { parseGfp } from "../alloc/gfp.js";
+import { checkedMempolicy } from "../alloc/mempolicy.js";
 import { AllocRequest } from "../alloc/request.js";
 import { InputError, quoted } from "../base/errors.js";
 import { clamp, sumOf } from "../base/math.js";
@@ -77,14 +78,6 @@ function checkAgainstMachine(spec: GroupSpec, group: GroupPlan, machine: Machine
       `use 0 to ${machine.maxOrder}`,
     );
   }
-  const missing = spec.mempolicy?.nodes.find((id) => !machine.nodeById(id));
-  if (missing !== undefined) {
-    throw new InputError(
-      spec.place("mempolicy"),
-      `there is no node ${missing}`,
-      `use ${machine.nodes.map((node) => node.id).join(", ")}`,
-    );
-  }
   if (spec.consumers !== undefined && group.workload === "producer-consumer" && spec.consumers >= group.cpus) {
     throw new InputError(spec.place("consumers"), "no CPU is left to produce", `use fewer than ${group.cpus}`);
   }
@@ -113,7 +106,8 @@ function planGroup(
 ): GroupPlan {
   const name = isWorkloadName(spec.workload) ? spec.workload : "trace";
   const workload = WORKLOADS[name];
-  const { mempolicy, trace, bulkSize = 1, dirty = 0, slab = 0, consumers = Math.max(place.cpus >> 2, 1) } = spec;
+  const mempolicy = spec.mempolicy && checkedMempolicy(machine, spec.mempolicy, spec.place("mempolicy"));
+  const { trace, bulkSize = 1, dirty = 0, slab = 0, consumers = Math.max(place.cpus >> 2, 1) } = spec;
   const group: GroupPlan = {
     ...{ workload: name, ...place, mempolicy, trace, bulkSize, dirty, slab, consumers },
     ...{ allocs: spec.allocs ?? Number.POSITIVE_INFINITY, blocks: 0, sharePages: 0, slotsPerCpu: 0 },

@@ -16,6 +16,7 @@ import { loadPolicy } from "../kernels/policy-module.js";
 import { PROFILES } from "../kernels/profiles.js";
 import { cpuCountOf } from "../memory/layout.js";
 import type { ActorPlan, KthreadRole, RunPlan } from "../workloads/plan.js";
+import { idleOptions } from "./idle-options.js";
 import { planEvents } from "./plan-events.js";
 import { type GroupSpec, groupSpecs, planGroups, shareOutCpus } from "./plan-groups.js";
 import { bootSettings } from "./settings.js";
@@ -152,7 +153,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
       name: role === "admin" ? role : `${role}${node}`,
     })),
   ];
-  const events = planEvents(scenario.events ?? [], machine, cpus, locate);
+  const events = planEvents(scenario.events ?? [], machine, groups, locate);
   const policy = scenario.policy === undefined ? undefined : resolve(scenario.policy);
   const plan = {
     seed: scenario.seed ?? DEFAULT_SEED,
@@ -165,6 +166,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
     lockEventLimit: 0,
   };
   checkHostMemory(resolved.layout, pagesUsed(plan));
+  warnings.push(...idleOptions(scenario, specs, cpu));
   machine.reserveSlots(sumOf(groups, (group) => group.cpus * group.slotsPerCpu));
   return {
     engine,

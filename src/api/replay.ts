@@ -1,7 +1,7 @@
 import { Cpu } from "../alloc/cpu.js";
 import { drainCpu, vmstatTick } from "../alloc/drain.js";
 import { PolicyRequests } from "../alloc/mempolicy.js";
-import { InputError, quoted } from "../base/errors.js";
+import { InputError, quoted, RunError } from "../base/errors.js";
 import { range, sumOf } from "../base/math.js";
 import type { Operation, OperationResult } from "../formats/script.js";
 import { VmEvent } from "../memory/events.js";
@@ -53,6 +53,7 @@ export class ScriptRunner {
     const cpu =
       this.cpus[operation.cpu] ??
       this.refuse(operation, `there is no CPU ${operation.cpu}`, `use 0 to ${this.cpus.length - 1}`);
+    if (cpu.local.offline.value) this.refuse(operation, `CPU ${cpu.id} is offline`, "use another");
     const wakeups = cpu.local.event(VmEvent.WakeupKswapdCalls);
     cpu.zoneLocks = 0;
     const page = this.perform(cpu, operation);
@@ -91,9 +92,18 @@ export class ScriptRunner {
       machine.nodeById(id) ??
       this.refuse(operation, `there is no node ${id}`, `use ${machine.nodes.map((each) => each.id).join(", ")}`);
     const requests = cpu.requests(gfp, order, node.id);
-    const page = requests.allocFast() || runAlone(requests.allocSlow());
+    const page = requests.allocFast() || this.allocSlow(requests, operation);
     this.blocks.set(name, { page, order, gfp, node: node.id });
     return page;
+  }
+
+  private allocSlow(requests: PolicyRequests, operation: Operation): Page {
+    try {
+      return runAlone(requests.allocSlow());
+    } catch (error) {
+      if (!(error instanceof RunError)) throw error;
+      return this.refuse(operation, error.message, "free something first");
+    }
   }
 
   private free(cpu: CountingCpu, operation: Operation & { kind: "free" }): void {

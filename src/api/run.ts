@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { RunError } from "../base/errors.js";
-import { sumOf } from "../base/math.js";
+import { range, sumOf } from "../base/math.js";
 import type { Execution, Job, LockEvent } from "../engines/engine.js";
 import { runOnThreads } from "../engines/threads/engine.js";
 import { ThreadPool } from "../engines/threads/pool.js";
@@ -19,6 +19,7 @@ import { VmEvent } from "../memory/events.js";
 import { Lru } from "../memory/lruvec.js";
 import type { Machine } from "../memory/machine.js";
 import { parkedPages } from "../memory/vmstat.js";
+import type { Zone } from "../memory/zone.js";
 import { RunControl } from "../workloads/control.js";
 import { type PreparedRun, prepareRun } from "./prepare.js";
 import { summarize } from "./summarize.js";
@@ -60,16 +61,8 @@ export interface FinishedRun {
 
 /** Allocated pages that are on no list, by the counters of a machine that has just booted. */
 function pagesHeldAtStart(machine: Machine): number {
-  const held = sumOf(
-    machine.zones,
-    (zone) =>
-      zone.managed.value -
-      zone.freePagesSnapshot -
-      zone.lru.size(Lru.InactiveFile) -
-      zone.lru.size(Lru.ActiveFile) -
-      zone.lru.size(Lru.InactiveAnon) -
-      zone.lru.size(Lru.ActiveAnon),
-  );
+  const listed = (zone: Zone): number => sumOf(range(Lru.Count), (lru) => zone.lru.size(lru));
+  const held = sumOf(machine.zones, (zone) => zone.managed.value - zone.freePagesSnapshot - listed(zone));
   return held - parkedPages(machine.zones);
 }
 
@@ -94,11 +87,20 @@ async function execute(job: Job, costs: CostModel | undefined, context: RunConte
   const { stopSignal, onProgress } = context;
   const pool = context.pool ?? new ThreadPool();
   const stop = (): void => void Atomics.store(job.control.stop.words, job.control.stop.index, 1);
-  const timer = onProgress && setInterval(() => onProgress(progressOf(job)), PROGRESS_MS);
+  const failure = new AbortController();
+  const signal = job.signal ? AbortSignal.any([job.signal, failure.signal]) : failure.signal;
+  const report = (): void => {
+    try {
+      onProgress?.(progressOf(job));
+    } catch (error) {
+      failure.abort(error);
+    }
+  };
+  const timer = onProgress && setInterval(report, PROGRESS_MS);
   if (stopSignal?.aborted) stop();
   stopSignal?.addEventListener("abort", stop);
   try {
-    return await (costs ? runInVirtualTime(job, costs) : runOnThreads(job, pool));
+    return await (costs ? runInVirtualTime({ ...job, signal }, costs) : runOnThreads({ ...job, signal }, pool));
   } finally {
     clearInterval(timer);
     stopSignal?.removeEventListener("abort", stop);

@@ -84,10 +84,10 @@ function summarizePcp({ cpu }: PreparedRun, timeline: TimelineData): PcpResult {
 
 function summarizePhases(reports: readonly ActorReport[]): RunResult["phases"] {
   const all = reports.flatMap((report) => report.phases);
-  return [...new Set(all.map((phase) => phase.name))].map((name) => {
+  return [...new Set(all.filter((phase) => phase.ops > 0).map((phase) => phase.name))].map((name) => {
     const parts = all.filter((phase) => phase.name === name);
     const ops = sumOf(parts, (phase) => phase.ops);
-    return { name, ops, nsPerOp: ops === 0 ? 0 : sumOf(parts, (phase) => phase.ns) / ops };
+    return { name, ops, nsPerOp: sumOf(parts, (phase) => phase.ns) / ops };
   });
 }
 
@@ -113,8 +113,10 @@ function runWarnings({ engine, plan, cpu }: PreparedRun, figures: Record<string,
       `${threads} busy threads outnumber this host's ${cores} cores, so lock times include its scheduler's delays; --engine virtual has none`,
     );
   }
+  if (figures.largeRequests === 0)
+    warnings.push("fragment ran out of time before its large requests; run it for longer");
   if (figures.eventsMissed)
-    warnings.push(`the workloads ended before the time of ${figures.eventsMissed} of the events`);
+    warnings.push(`the workloads ended before ${figures.eventsMissed} of the events had happened`);
   if (figures.eventsFailed)
     warnings.push(`${figures.eventsFailed} of the events failed, as they can on a real machine whose memory is busy`);
   return warnings;

@@ -9,6 +9,7 @@ import { startMachine } from "../formats/machine/start.js";
 import { writeState } from "../formats/state/save.js";
 import { parseSysctls } from "../memory/sysctl-values.js";
 import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
+import { checkOutputs } from "./outputs.js";
 import { addSetting } from "./run-flags.js";
 import { note, warn } from "./terminal.js";
 
@@ -37,6 +38,7 @@ function cpuCount(flag: string): (text: string) => number {
 
 function boot(spec: string, { set = {}, show = ["summary"], saveState, ...options }: BootFlags): void {
   const sysctl = parseSysctls(set, "--set");
+  checkOutputs({ "--save-state": saveState }, [spec]);
   const resolved = resolveMachine(spec, options);
   const { cpu, warnings } = startMachine(resolved, { sysctl });
   resolved.notes.forEach(note);

@@ -5,8 +5,9 @@ import { errorOf, predict } from "../calibrate/predict.js";
 import { errorSummary, PREDICTION_HEADER, predictionCells } from "../calibrate/table.js";
 import { COST_NAMES, type CostName } from "../engines/virtual/costs.js";
 import { readCostModel, writeCostModel } from "../formats/cost-model.js";
-import { checkWritable, packageFile } from "../formats/files.js";
+import { packageFile } from "../formats/files.js";
 import { formatTable } from "../report/table.js";
+import { checkOutputs, inputsOf } from "./outputs.js";
 import { interruptible, note, Progress } from "./terminal.js";
 
 interface CalibrateFlags {
@@ -51,7 +52,7 @@ async function calibrate(path: string, flags: CalibrateFlags): Promise<void> {
     name: basename(flags.out ?? path).replace(/\.\w+$/, ""),
   };
   const options = { free: freeCosts(flags.fit), rounds: Number(flags.rounds) };
-  if (flags.out !== undefined) checkWritable(flags.out);
+  checkOutputs({ "--out": flags.out }, [path, ...measurements.flatMap((each) => inputsOf(each.run))]);
   const progress = new Progress();
   const { model, predictions } = await interruptible(async (signals) => {
     const fitted = await fitCosts(

@@ -27,3 +27,17 @@ export function checkOutputs(
     taken.add(identity);
   }
 }
+
+type InputKey = "machine" | "workload" | "policy" | "costs";
+
+/** The values of a run's or a sweep's options that may be paths of files that it reads. */
+export function inputsOf(options: Partial<Record<InputKey, unknown>> & { groups?: { workload?: string }[] }): string[] {
+  const values = [
+    options.machine,
+    options.workload,
+    options.policy,
+    options.costs,
+    options.groups?.map((group) => group.workload),
+  ];
+  return values.flat().filter((value) => typeof value === "string");
+}

@@ -1,10 +1,11 @@
 import { Command } from "commander";
 import { ScriptRunner } from "../api/replay.js";
-import { checkWritable, readText } from "../formats/files.js";
+import { readText } from "../formats/files.js";
 import { formatResult, parseScript } from "../formats/script.js";
 import { readState } from "../formats/state/load.js";
 import { writeState } from "../formats/state/save.js";
 import { assertInvariants } from "../invariants/check.js";
+import { checkOutputs } from "./outputs.js";
 
 const HELP = `
 Each result line is: PFN LOCKS WOKE CACHED. Files may be gzipped.
@@ -16,7 +17,8 @@ Example:
 function replayAction(path: string, { state, saveState }: { state: string; saveState?: string }): void {
   const operations = parseScript(readText(path), path);
   const cpu = readState(state);
-  if (saveState !== undefined) checkWritable(saveState);
+  // Saving over the start state is a way to go on from it.
+  checkOutputs({ "--save-state": saveState }, [path]);
   const runner = new ScriptRunner(cpu, path);
   let lines = "";
   try {

@@ -92,11 +92,15 @@ export function combineOptions(
   );
   const file = path === undefined ? undefined : readScenario(path);
   const base = { ...file?.scenario };
+  const overridden = (["order", "gfp"] as const).filter((key) => flags[key] !== undefined) as string[];
   if (flags.allocs !== undefined || flags.duration !== undefined) {
     base.allocs = undefined;
     base.duration = undefined;
-    base.groups = base.groups?.map(({ allocs: _, ...group }) => group);
+    overridden.push("allocs");
   }
+  base.groups = base.groups?.map((group) =>
+    Object.fromEntries(Object.entries(group).filter(([key]) => !overridden.includes(key))),
+  );
   if (flags.workload !== undefined) base.groups = undefined;
   const locate: Locate = (keys) => (file && !(keys[0] in flags) ? file.locate(keys) : flagName(keys[0]));
   return { options: { ...base, ...flags, set: { ...base.set, ...flags.set } }, locate };

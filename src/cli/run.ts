@@ -6,7 +6,7 @@ import { colorsFor } from "../report/colors.js";
 import { formatRunReport } from "../report/run-report.js";
 import { formatCount } from "../report/table.js";
 import { parseViews, renderView, VIEW_NAMES, type View } from "../report/views.js";
-import { checkOutputs } from "./outputs.js";
+import { checkOutputs, inputsOf } from "./outputs.js";
 import { addRunFlags, combineOptions, optionsOfFlags } from "./run-flags.js";
 import { interruptible, note, Progress, warn } from "./terminal.js";
 
@@ -50,7 +50,7 @@ function print({ result, prepared }: FinishedRun, { json, show = [] }: OutputFla
 async function runAction(path: string | undefined, flags: OutputFlags): Promise<void> {
   const { options, locate } = combineOptions(path, optionsOfFlags(flags), "run");
   const { traceOut, html } = flags;
-  checkOutputs({ "--trace-out": traceOut, "--html": html }, [path]);
+  checkOutputs({ "--trace-out": traceOut, "--html": html }, [path, ...inputsOf(options)]);
   const progress = new Progress();
   await interruptible(async (signals) => {
     const finished = await runScenario(options, {

@@ -3,7 +3,7 @@ import { RunError } from "../base/errors.js";
 import type { SweepOptions } from "../sweep/grid.js";
 import type { SweepOutcome } from "../sweep/sweep.js";
 import { addExportFlags, type ExportFlags, exportResults } from "./exports.js";
-import { checkOutputs } from "./outputs.js";
+import { checkOutputs, inputsOf } from "./outputs.js";
 import { addSweepFlags, sweepOptionsOfFlags } from "./sweep-flags.js";
 import { interruptible, note, Progress, warn } from "./terminal.js";
 
@@ -27,7 +27,11 @@ function checkFinished({ jobs, results, errors }: SweepOutcome, { out, shard }: 
 
 async function sweepAction(path: string | undefined, flags: ExportFlags & Record<string, unknown>): Promise<void> {
   const { options, locate } = sweepOptionsOfFlags(path, flags);
-  checkOutputs({ "--out": options.out, "--csv": flags.csv, "--html": flags.html }, [path]);
+  checkOutputs({ "--out": options.out, "--csv": flags.csv, "--html": flags.html }, [
+    path,
+    ...inputsOf(options.base ?? {}),
+    ...inputsOf({ ...options.vary, groups: [] }),
+  ]);
   const progress = new Progress();
   await interruptible(async (signals) => {
     const { runSweep } = await import("../sweep/sweep.js");

@@ -36,9 +36,12 @@ export function isPercentage(metric: string): boolean {
 }
 
 /** Spreadsheets also use semicolons or tabs; the header row shows which. */
-function parseRows(text: string, source: string): Row[] {
+function delimiterOf(text: string): string {
   const header = /^.*\bmetric\b.*$/im.exec(text.replace(/^\s*#.*$/gm, ""))?.[0] ?? "";
-  const delimiter = [";", "\t", "|"].find((each) => header.includes(each)) ?? ",";
+  return [";", "\t", "|"].find((each) => header.includes(each)) ?? ",";
+}
+
+function parseRows(text: string, delimiter: string, source: string): Row[] {
   try {
     const options = {
       delimiter,
@@ -55,7 +58,11 @@ function parseRows(text: string, source: string): Row[] {
   }
 }
 
-function numberIn(text: string, place: string): number {
+function numberIn(text: string, place: string, pointMayGroup: boolean): number {
+  if (pointMayGroup && /^[1-9]\d{0,2}\.\d{3}$/.test(text)) {
+    const mend = `write ${text.replace(".", "")}, or ${text}0 if the point is a decimal one`;
+    throw new InputError(place, `the point in ${text} may separate thousands`, mend);
+  }
   if (/^\d+(\.\d+)?(e[+-]?\d+)?$/i.test(text) && Number.isFinite(Number(text))) return Number(text);
   throw new InputError(
     place,
@@ -81,11 +88,13 @@ function columnsOf({ record, info }: Row, source: string): string[] {
   return columns;
 }
 
-function measurementOf(cells: Map<string, string>, place: string): Measurement {
+function measurementOf(cells: Map<string, string>, place: string, delimiter: string): Measurement {
   const locate: Locate = ([column]) => `${place}: ${String(column)}`;
   const missing = REQUIRED_COLUMNS.find((name) => !cells.has(name));
   if (missing) throw new InputError(locate([missing]), "it is empty", "fill it in, or remove the row");
-  const number = (name: string): number => numberIn(cells.get(name) ?? "", locate([name]));
+  // Spreadsheets use semicolons where the comma is the decimal sign, and a count never has decimals.
+  const number = (name: string): number =>
+    numberIn(cells.get(name) ?? "", locate([name]), delimiter === ";" || NUMBER_COLUMNS.includes(name));
   const options = [...TEXT_COLUMNS, ...NUMBER_COLUMNS]
     .filter((name) => cells.has(name))
     .map((name) => [name, TEXT_COLUMNS.includes(name) || cells.get(name) === "auto" ? cells.get(name) : number(name)]);
@@ -102,7 +111,8 @@ function measurementOf(cells: Map<string, string>, place: string): Measurement {
 }
 
 export function parseMeasurements(text: string, source: string): Measurement[] {
-  const rows = parseRows(text, source);
+  const delimiter = delimiterOf(text);
+  const rows = parseRows(text, delimiter, source);
   // A spreadsheet may have a title above its header.
   const start = rows.findIndex(({ record }) => record.some((cell) => cell.toLowerCase() === "metric"));
   if (start < 0 || start === rows.length - 1) {
@@ -118,7 +128,7 @@ export function parseMeasurements(text: string, source: string): Measurement[] {
     if (record.some((cell, index) => cell !== "" && !columns[index]))
       throw new InputError(place, "a cell has no column", "check the separators");
     const filled = record.flatMap((cell, index) => (cell === "" ? [] : [[columns[index], cell] as const]));
-    return measurementOf(new Map(filled), place);
+    return measurementOf(new Map(filled), place, delimiter);
   });
 }
 

@@ -19,6 +19,19 @@ export function freeContigRange(cpu: Cpu, first: Page, count: number): void {
   for (let page = first; page < first + count; page++) freePages(cpu, page, 0);
 }
 
+/** `isolate_freepages_range`. The free blocks that cover a range may reach past either end of it. */
+function takeFreeBlocks(cpu: Cpu, zone: Zone, first: Page, end: Page): { first: Page; end: Page } {
+  const taken = { first, end: first };
+  while (taken.end < end) {
+    cpu.lock(zone.lock);
+    const head = cpu.pages.blockHead(taken.end, cpu.machine.maxOrder);
+    taken.first = Math.min(taken.first, head);
+    taken.end = head + takeAsSinglePages(cpu, zone, head);
+    cpu.unlock(zone.lock);
+  }
+  return taken;
+}
+
 /** `alloc_contig_range` for `count` pages from the start of a pageblock. Needs `hotplugMutex`. */
 function* takeRange(cpu: Cpu, zone: Zone, first: Page, count: number): Task<boolean> {
   const end = alignUp(first + count, cpu.pageblocks.size);
@@ -26,14 +39,12 @@ function* takeRange(cpu: Cpu, zone: Zone, first: Page, count: number): Task<bool
   if (!isolated) return false;
   yield* drainAllPages(cpu, zone);
   const emptied = yield* evacuate(cpu, zone, first, end, MIGRATION_ROUNDS);
-  for (let page = first; emptied && page < end; ) {
-    cpu.lock(zone.lock);
-    page += takeAsSinglePages(cpu, zone, page);
-    cpu.unlock(zone.lock);
-  }
+  const taken = emptied ? takeFreeBlocks(cpu, zone, first, end) : undefined;
   undoIsolation(cpu, isolated);
-  if (emptied) freeContigRange(cpu, first + count, end - first - count);
-  return emptied;
+  if (!taken) return false;
+  freeContigRange(cpu, taken.first, first - taken.first);
+  freeContigRange(cpu, first + count, taken.end - first - count);
+  return true;
 }
 
 function* takeFirstFit(cpu: Cpu, areas: readonly PfnRange[], count: number): Task<Page> {

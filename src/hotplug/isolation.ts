@@ -95,8 +95,9 @@ export function isolateRange(cpu: Cpu, zone: Zone, first: Page, end: Page): Isol
 
 /** `test_pages_isolated`: whether every page of an isolated range is on the buddy lists. */
 export function isAllFree(cpu: Cpu, zone: Zone, first: Page, end: Page): boolean {
-  let page = first;
   cpu.lock(zone.lock);
+  // A free pageblock may have merged with a neighbour that somebody else has isolated.
+  let page = cpu.pages.blockHead(first, cpu.machine.maxOrder) || first;
   while (page < end && cpu.pages.state(page) === PageState.Buddy) page += 1 << cpu.pages.order(page);
   cpu.unlock(zone.lock);
   return page >= end;

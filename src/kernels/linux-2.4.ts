@@ -88,7 +88,7 @@ function* allocSlow(cpu: Cpu, request: AllocRequest): Task<Page> {
     barren = balanced.reclaimed > 0 ? 0 : barren + 1;
     // Linux 2.4 would go on for ever; with nobody left to kill, this gives up.
     if (barren > MAX_RECLAIM_RETRIES) {
-      if (!(yield* cpu.machine.oomMutex.around(cpu, cpu.steps.outOfMemory(cpu)))) return Nil.Page;
+      if (!(yield* cpu.machine.oomMutex.around(cpu, cpu.steps.outOfMemory(cpu, request)))) return Nil.Page;
       barren = 0;
     }
     yield;

@@ -65,6 +65,9 @@ function progressIsPending(node: Node): boolean {
 /** `do_try_to_free_pages` */
 function* scanZonelist(cpu: Cpu, request: AllocRequest): Task<number> {
   const control = new ScanControl(request.order, request.highestZone, CLUSTER);
+  control.maySwap = (request.gfp & Gfp.Io) !== 0;
+  control.mayWrite = (request.gfp & Gfp.Fs) !== 0;
+  control.mayShrinkSlab = control.mayWrite;
   cpu.local.count(VmEvent.Allocstall + request.highestZone, 1);
   for (; control.priority >= 0 && control.reclaimed < control.target; control.priority--) {
     const zones = request.zones();

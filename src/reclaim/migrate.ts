@@ -5,7 +5,7 @@ import { Nil, type Page, PageFlag } from "../memory/pages.js";
 import { Owner } from "../memory/rmap.js";
 import { type Task, Work } from "../sync/port.js";
 import { isolateFromLru, PageBatch, putBackPages, putPage } from "./lru.js";
-import { countIsolated, OWNER_AND_ISOLATOR } from "./shrink-list.js";
+import { countIsolated, HELD_BY_OWNER, OWNER_AND_ISOLATOR } from "./shrink-list.js";
 
 const CARRIED_FLAGS =
   PageFlag.SwapBacked |
@@ -72,7 +72,7 @@ export function* migratePages(
   for (const source of batch.pages.subarray(0, batch.count)) {
     const order = cpu.pages.order(source);
     cpu.race("folio_ref_count");
-    const pinned = cpu.pages.refs(source) > OWNER_AND_ISOLATOR;
+    const pinned = cpu.pages.refs(source) > OWNER_AND_ISOLATOR || cpu.pages.has(source, HELD_BY_OWNER);
     const target = pinned || homeless > 0 ? Nil.Page : yield* newPage(order);
     if (target === Nil.Page) {
       if (!pinned) homeless++;

@@ -1,19 +1,24 @@
 import type { Cpu } from "../alloc/cpu.js";
 import { drainAllPages } from "../alloc/drain.js";
+import type { AllocRequest } from "../alloc/request.js";
 import { VmEvent } from "../memory/events.js";
 import type { PerCpu } from "../memory/per-cpu.js";
+import type { Zone } from "../memory/zone.js";
 import type { Task } from "../sync/port.js";
 import { PageBatch, releasePages } from "./lru.js";
 import { drainAllLruBatches } from "./lru-batch.js";
 import { unmapSlot } from "./mapping.js";
 
-/** `oom_badness`: resident and swapped pages. */
-function badness(cpu: Cpu, task: PerCpu): number {
+/** `oom_badness`: resident and swapped pages. A task with no page that could serve `request` is spared. */
+function badness(cpu: Cpu, task: PerCpu, request: AllocRequest): number {
   let pages = 0;
+  let useful = false;
   for (const value of cpu.machine.rmap.slots.subarray(task.mappingStart.value, task.mappingEnd.value)) {
     pages += value > 0 ? 1 << cpu.pages.order(value) : -value;
+    const zone: Zone | undefined = value > 0 && !useful ? cpu.machine.findZone(value) : undefined;
+    if (zone) useful = request.allows(zone);
   }
-  return pages;
+  return useful ? pages : 0;
 }
 
 /** The OOM reaper: frees the victim's memory at once, since the victim itself may be asleep. */
@@ -38,9 +43,9 @@ export function markOomVictim(cpu: Cpu, victim: PerCpu): void {
 }
 
 /** `out_of_memory`: kills the task with the most anonymous memory. Needs `oomMutex`. */
-export function* outOfMemory(cpu: Cpu): Task<boolean> {
+export function* outOfMemory(cpu: Cpu, request: AllocRequest): Task<boolean> {
   const { perCpu } = cpu.machine;
-  const scores = perCpu.map((task) => badness(cpu, task));
+  const scores = perCpu.map((task) => badness(cpu, task, request));
   const worst = Math.max(...scores);
   if (worst === 0) return false;
   const victim = perCpu[scores.indexOf(worst)];

@@ -10,6 +10,7 @@ export class ScanControl {
   reclaimed = 0;
   maySwap = true;
   mayWrite = true;
+  mayShrinkSlab = true;
   /** Node reclaim runs inside the zonelist walk, which cannot sleep. */
   mayThrottle = true;
 

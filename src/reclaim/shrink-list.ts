@@ -14,6 +14,9 @@ import { diskQueueHasRoom } from "./writeback.js";
 /** The references of a page that only its owner and its isolator know. */
 export const OWNER_AND_ISOLATOR = 2;
 
+/** A page with any of these can be neither reclaimed nor migrated. */
+export const HELD_BY_OWNER = PageFlag.Locked | PageFlag.Private | PageFlag.Private2 | PageFlag.Reserved;
+
 export function countIsolated(cpu: Cpu, node: Node, delta: number): void {
   const { words, index } = node.lruvec.isolated;
   if (delta !== 0) cpu.atomicAdd(words, index, delta, "NR_ISOLATED");
@@ -80,6 +83,7 @@ const enum Verdict {
 function judge(cpu: Cpu, node: Node, page: Page, control: ScanControl): Verdict {
   const { pages } = cpu;
   cpu.charge(Work.ReclaimPage, 1);
+  if (pages.has(page, HELD_BY_OWNER)) return Verdict.Keep;
   if (pages.has(page, PageFlag.Referenced)) {
     pages.clearBits(cpu, page, PageFlag.Referenced);
     pages.setBits(cpu, page, PageFlag.Active);

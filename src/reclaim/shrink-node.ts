@@ -72,7 +72,7 @@ function* shrinkLists(cpu: Cpu, node: Node, control: ScanControl): Task {
 export function* shrinkNode(cpu: Cpu, node: Node, control: ScanControl): Task {
   const before = control.reclaimed;
   yield* shrinkLists(cpu, node, control);
-  for (let left = node.lruSize(Lru.Slab) >> control.priority; left > 0; left -= CLUSTER) {
+  for (let left = node.lruSize(Lru.Slab) >> control.priority; left > 0 && control.mayShrinkSlab; left -= CLUSTER) {
     control.reclaimed += shrinkSlab(cpu, node, left);
     yield;
   }

@@ -9,8 +9,7 @@ import type { Task } from "../sync/port.js";
 import { CLUSTER, linkToList, unlinkFromList } from "./lru.js";
 
 const QUEUE_PAGES = 4096;
-/** With 4 KiB pages, 1 GiB a second. */
-const CLUSTERS_PER_MILLISECOND = 8;
+const DISK_BYTES_PER_MILLISECOND = 2 ** 20;
 const THROTTLE_NS = 100 * MILLISECOND;
 
 export function diskQueueHasRoom(node: Node): boolean {
@@ -28,7 +27,6 @@ function endWriteback(cpu: Cpu, node: Node): number {
   const { pages } = cpu;
   const queue = node.lruvec.list(Lru.Writeback);
   let written = 0;
-  if (node.lruSize(Lru.Writeback) === 0) return written;
   cpu.lock(node.lruvec.lock);
   while (written < CLUSTER && !pages.isEmpty(queue)) {
     const page = pages.prev(queue);
@@ -43,9 +41,12 @@ function endWriteback(cpu: Cpu, node: Node): number {
 
 export function* flusher(cpu: Cpu): Task {
   const { machine, node } = cpu;
-  while (machine.stopping.value === 0) {
+  const pagesPerTurn = DISK_BYTES_PER_MILLISECOND >> machine.layout.geometry.pageShift;
+  // A large page overdraws the allowance, and the next turns pay for it.
+  for (let allowance = pagesPerTurn; machine.stopping.value === 0; allowance = Math.min(allowance, 0) + pagesPerTurn) {
     let written = 0;
-    for (let turn = 0; turn < CLUSTERS_PER_MILLISECOND; turn++) written += endWriteback(cpu, node);
+    while (written < allowance && node.lruSize(Lru.Writeback) > 0) written += endWriteback(cpu, node);
+    allowance -= written;
     cpu.local.count(VmEvent.Written, written);
     cpu.local.count(VmEvent.Pgrotated, written);
     if (node.writebackWait.isActive(cpu)) {

@@ -23,19 +23,23 @@ export class Admin {
 
   *run(events: readonly EventPlan[], report: ActorReport): Task {
     const { cpu } = this;
-    const { timer, stopping } = cpu.machine;
-    const stopped = (): boolean => stopping.value !== 0;
+    const { timer } = cpu.machine;
     cpu.taskFlags |= TaskFlag.Kthread;
     for (const event of events) {
       yield;
       const waitNs = report.startNs + event.atNs - cpu.now();
-      if (waitNs > 0) yield* timer.waitUntil(cpu, stopped, waitNs);
-      const outcome =
-        stopped() && waitNs > 0 ? "eventsMissed" : (yield* this.perform(event)) ? "eventsDone" : "eventsFailed";
+      if (waitNs > 0) yield* timer.waitUntil(cpu, () => this.stopped, waitNs);
+      const succeeded = !this.stopped && (yield* this.perform(event));
+      // One that the end of the run cut short did not happen beside the workloads either.
+      const outcome = this.stopped ? "eventsMissed" : succeeded ? "eventsDone" : "eventsFailed";
       report.figures[outcome] = (report.figures[outcome] ?? 0) + 1;
     }
-    yield* timer.waitUntil(cpu, stopped);
+    yield* timer.waitUntil(cpu, () => this.stopped);
     for (const undo of this.undo) undo();
+  }
+
+  private get stopped(): boolean {
+    return this.cpu.machine.stopping.value !== 0;
   }
 
   private *perform(event: EventPlan): Task<boolean> {
@@ -48,7 +52,7 @@ export class Admin {
         return yield* this.offline(event.sections);
       case "online":
         for (const section of wholeSections(cpu.machine).filter((each) => isOffline(cpu.machine, each))) {
-          yield* onlineSection(cpu, section, event.type);
+          if (!this.stopped) yield* onlineSection(cpu, section, event.type);
         }
         return true;
       case "offlineCpu":
@@ -58,7 +62,7 @@ export class Admin {
         for (const node of cpu.machine.nodes) yield* compactNode(cpu, node, "whole zone");
         return true;
       case "initDeferred":
-        for (const zone of cpu.machine.zones) while (growDeferred(cpu, zone)) yield;
+        for (const zone of cpu.machine.zones) while (!this.stopped && growDeferred(cpu, zone)) yield;
         return true;
       case "isolate":
         return yield* cpu.machine.hotplugMutex.around(cpu, this.isolate(event.pfn, event.pageblocks));
@@ -73,7 +77,7 @@ export class Admin {
   private *offline(wanted: number): Task<boolean> {
     let done = 0;
     for (const section of wholeSections(this.cpu.machine)) {
-      if (done < wanted && (yield* offlineSection(this.cpu, section))) done++;
+      if (done < wanted && !this.stopped && (yield* offlineSection(this.cpu, section))) done++;
     }
     return done === wanted;
   }
