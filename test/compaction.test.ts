@@ -86,7 +86,7 @@ test("kswapd wakes kcompactd for a request that cannot compact for itself", () =
   const runUntilAsleep = (thread) => {
     while (!thread.next().value);
   };
-  const tryAlloc = () => runAlone(allocPages(cpu, new AllocRequest(cpu.node, GFP.GFP_NOWAIT, 3)));
+  const tryAlloc = () => runAlone(allocPages(cpu, new AllocRequest(cpu.node, GFP.GFP_NOWAIT | GFP.__GFP_MOVABLE, 3)));
   // Pinned pages cannot be reclaimed, which would make a block too. They are let go once kswapd has given up.
   const cached = machine.pages.toArray(cpu.node.lruvec.list(Lru.InactiveFile));
   for (const page of cached) machine.pages.setRefs(page, 2);
