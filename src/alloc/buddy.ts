@@ -40,7 +40,7 @@ export function moveToFreeList(cpu: Cpu, zone: Zone, page: Page, from: Migratety
 }
 
 /** `find_buddy_page_pfn`: the buddy of `page` if it is free and whole. */
-export function freeBuddyOf(cpu: Cpu, zone: Zone, page: Page, order: number): Page {
+function freeBuddyOf(cpu: Cpu, zone: Zone, page: Page, order: number): Page {
   const buddy = page ^ (1 << order);
   cpu.touch(buddy);
   const isFree = cpu.pages.info(buddy) === (PageState.Buddy | order);

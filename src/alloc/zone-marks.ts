@@ -36,7 +36,7 @@ export function setupWatermarks(cpu: Cpu): void {
 }
 
 /** `setup_per_zone_lowmem_reserve`, for one zone: an entry for each zone of its node. */
-export function lowmemReserves(managed: readonly number[], index: number, ratio: number): number[] {
+function lowmemReserves(managed: readonly number[], index: number, ratio: number): number[] {
   let above = 0;
   return managed.map((pages, upper) => {
     if (upper <= index || ratio === 0 || managed[index] === 0) return 0;

@@ -15,13 +15,13 @@ import {
 } from "../alloc/page-flags.js";
 import { InputError } from "../base/errors.js";
 import { range } from "../base/math.js";
+import { locateIn, validate } from "../base/schema.js";
 import { resolveMachine } from "../formats/machine/resolve.js";
 import { startMachine } from "../formats/machine/start.js";
 import { formatBuddyinfo, formatPagetypeinfo } from "../formats/proc/free-areas.js";
 import { formatZoneinfo } from "../formats/proc/zoneinfo.js";
 import { formatZonelists } from "../formats/proc/zonelists.js";
 import { type RunOptions, SCENARIO_MEND, scenarioSchema } from "../formats/scenario.js";
-import { locateIn, validate } from "../formats/schema.js";
 import { type OperationResult, parseScript } from "../formats/script.js";
 import { loadState, readState } from "../formats/state/load.js";
 import { saveState } from "../formats/state/save.js";

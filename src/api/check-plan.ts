@@ -4,11 +4,11 @@ import { parse, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import { InputError, quoted } from "../base/errors.js";
+import { type Locate, validate } from "../base/schema.js";
 import { parseReplay } from "../engines/explore/replay-string.js";
 import type { Goal } from "../engines/explore/search.js";
 import type { Target } from "../engines/explore/service.js";
 import { type SearchSettings, STRATEGY_NAMES } from "../engines/explore/strategies/strategy.js";
-import { type Locate, validate } from "../formats/schema.js";
 import { SCENARIOS } from "../races/catalog.js";
 import type { CheckOptions } from "./check-types.js";
 

@@ -1,8 +1,8 @@
+import { pathText } from "../base/schema.js";
 import { type Exploration, Explorer, type Observers } from "../engines/explore/explorer.js";
 import { formatReplay } from "../engines/explore/replay-string.js";
 import type { Goal } from "../engines/explore/search.js";
 import type { Target } from "../engines/explore/service.js";
-import { pathText } from "../formats/schema.js";
 import { formatTimeline, switchesIn, untilItRepeats } from "../report/race-timeline.js";
 import { planCheck } from "./check-plan.js";
 import type { CheckFailure, CheckOptions, CheckResult } from "./check-types.js";

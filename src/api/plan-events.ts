@@ -1,7 +1,7 @@
 import { InputError } from "../base/errors.js";
+import type { Locate } from "../base/schema.js";
 import { parseDuration } from "../base/units.js";
 import type { EventOptions } from "../formats/scenario.js";
-import type { Locate } from "../formats/schema.js";
 import type { Machine } from "../memory/machine.js";
 import { parseSysctls } from "../memory/sysctl-values.js";
 import type { EventPlan, GroupPlan } from "../workloads/plan.js";

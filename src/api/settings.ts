@@ -1,8 +1,8 @@
+import type { Locate } from "../base/schema.js";
 import { parseSize } from "../base/units.js";
 import type { BootSettings } from "../boot/bring-up.js";
 import type { ResolvedMachine } from "../formats/machine/resolve.js";
 import type { Scenario } from "../formats/scenario.js";
-import type { Locate } from "../formats/schema.js";
 import { BATCHES_PER_HIGH } from "../kernels/pcp-rules.js";
 import { parseSysctls } from "../memory/sysctl-values.js";
 

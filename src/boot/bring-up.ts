@@ -59,7 +59,7 @@ export function checkHostMemory(layout: MachineLayout, usedPages = 0): void {
 }
 
 /** Calls `visit` for the largest aligned blocks of each range. */
-export function forEachBlockOf(
+function forEachBlockOf(
   machine: Machine,
   ranges: readonly PfnRange[],
   visit: (page: Page, order: number) => void,

@@ -1,10 +1,10 @@
 // The flags that describe a run. Each is a key of the scenario format, in kebab case.
 import { type Command, Option } from "commander";
 import { InputError, quoted } from "../base/errors.js";
+import { type Locate, validate } from "../base/schema.js";
 import { KERNEL_VERSIONS } from "../base/versions.js";
 import { PRESET_NAMES } from "../formats/machine/presets.js";
 import { type RunOptions, readScenario, scenarioSchema } from "../formats/scenario.js";
-import { type Locate, validate } from "../formats/schema.js";
 import { WORKLOAD_NAMES } from "../workloads/plan.js";
 
 export interface RunFlag {

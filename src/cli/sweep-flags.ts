@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
 import { InputError, quoted } from "../base/errors.js";
-import type { Locate } from "../formats/schema.js";
+import type { Locate } from "../base/schema.js";
 import { parseValueList } from "../formats/value-list.js";
 import type { SweepOptions } from "../sweep/grid.js";
 import { addSetting, combineOptions, flagName, flagValue, RUN_FLAGS, type RunFlag } from "./run-flags.js";

@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { z } from "zod";
 import { InputError } from "../base/errors.js";
+import { locateIn, parseJson, validate } from "../base/schema.js";
 import { COST_NAMES, type CostModel } from "../engines/virtual/costs.js";
 import { packageFile, readText, writeWhole } from "./files.js";
 import { isPresetName, PRESET_NAMES } from "./machine/presets.js";
-import { locateIn, parseJson, validate } from "./schema.js";
 
 /** For a machine that has no costs of its own. */
 export const DEFAULT_COSTS = "xeon-5320";

@@ -1,9 +1,9 @@
 // The CSV that `zonelock calibrate` reads: a row for each measured figure, with the run that it was measured on.
 import { CsvError, parse } from "csv-parse/sync";
 import { InputError, quoted } from "../base/errors.js";
+import { type Locate, validate } from "../base/schema.js";
 import { readText } from "./files.js";
 import { SCENARIO_MEND, type Scenario, scenarioSchema } from "./scenario.js";
-import { type Locate, validate } from "./schema.js";
 
 const TEXT_COLUMNS = ["workload", "machine", "kernel", "duration", "gfp"];
 const NUMBER_COLUMNS = ["cpus", "order", "batch", "high", "allocs", "blocks"];

@@ -1,10 +1,10 @@
 // Reads what `sweep --out` and `run --json` write: one result on each line.
 import { InputError, quoted } from "../base/errors.js";
 import { enforceLimit } from "../base/limits.js";
+import { locateIn, validate } from "../base/schema.js";
 import { digestOf } from "./digest.js";
 import { RESULT_FORMAT, type RunResult } from "./result.js";
 import { runResultSchema, sweepResultSchema } from "./result-schema.js";
-import { locateIn, validate } from "./schema.js";
 import { keepResult, SWEEP_FORMAT, type SweepResult } from "./sweep-result.js";
 import { forEachLine } from "./trace/lines.js";
 

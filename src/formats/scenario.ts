@@ -3,6 +3,7 @@ import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
 import { MEMPOLICY_MODES } from "../alloc/mempolicy.js";
+import { type Locate, parseYaml, validate } from "../base/schema.js";
 import { sizeInBytes } from "../base/units.js";
 import { ONLINE_TYPES } from "../hotplug/memory.js";
 import { WORKLOAD_NAMES } from "../workloads/plan.js";
@@ -10,9 +11,8 @@ import { readText } from "./files.js";
 import { kernelVersionSchema } from "./kernel-version.js";
 import { machineDescriptionSchema } from "./machine/description.js";
 import { isPresetName } from "./machine/presets.js";
-import { type Locate, parseYaml, validate } from "./schema.js";
 
-export const SCENARIO_FORMAT = "zonelock-scenario/1";
+const SCENARIO_FORMAT = "zonelock-scenario/1";
 export const SCENARIO_MEND = "docs/scenarios.md lists the keys";
 export const ENGINES = ["threads", "virtual"] as const;
 

@@ -16,7 +16,7 @@ export interface IsolatedRange {
 }
 
 /** `has_unmovable_pages`. Whatever is allocated in CMA or in the Movable zone is taken to be movable. */
-export function hasUnmovablePages(cpu: Cpu, zone: Zone, block: Page): boolean {
+function hasUnmovablePages(cpu: Cpu, zone: Zone, block: Page): boolean {
   const { pages, pageblocks } = cpu;
   const trusted = zone.type === ZoneType.Movable || pageblocks.type(block) === Migratetype.Cma;
   for (let page = pages.blockHead(block, cpu.machine.maxOrder) || block; page < block + pageblocks.size; ) {
@@ -56,7 +56,7 @@ function changeIsolation(cpu: Cpu, zone: Zone, block: Page, to: Migratetype): vo
 }
 
 /** `set_migratetype_isolate`; returns the old type, or nothing if the block cannot be emptied or is taken. */
-export function isolatePageblock(cpu: Cpu, zone: Zone, block: Page): Migratetype | undefined {
+function isolatePageblock(cpu: Cpu, zone: Zone, block: Page): Migratetype | undefined {
   cpu.lock(zone.lock);
   const type = cpu.pageblocks.type(block);
   const ours = cpu.pageblocks.owner(block) === zone.id && type !== Migratetype.Isolate;
@@ -67,7 +67,7 @@ export function isolatePageblock(cpu: Cpu, zone: Zone, block: Page): Migratetype
 }
 
 /** `unset_migratetype_isolate` */
-export function releasePageblock(cpu: Cpu, zone: Zone, block: Page, type: Migratetype): void {
+function releasePageblock(cpu: Cpu, zone: Zone, block: Page, type: Migratetype): void {
   cpu.lock(zone.lock);
   changeIsolation(cpu, zone, block, type);
   cpu.unlock(zone.lock);

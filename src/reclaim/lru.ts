@@ -43,12 +43,12 @@ export function unlinkFromList(cpu: Cpu, page: Page, lru: Lru): void {
 }
 
 /** `lruvec_add_folio`. The LRU flag changes only under the LRU lock. */
-export function addToLru(cpu: Cpu, page: Page, tail: boolean): void {
+function addToLru(cpu: Cpu, page: Page, tail: boolean): void {
   linkToList(cpu, page, lruOf(cpu.pages.setBits(cpu, page, PageFlag.Lru)), tail);
 }
 
 /** `lruvec_del_folio` */
-export function removeFromLru(cpu: Cpu, page: Page): void {
+function removeFromLru(cpu: Cpu, page: Page): void {
   unlinkFromList(cpu, page, lruOf(cpu.pages.clearBits(cpu, page, PageFlag.Lru)));
 }
 

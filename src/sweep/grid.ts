@@ -3,14 +3,14 @@ import { z } from "zod";
 import { InputError } from "../base/errors.js";
 import { enforceLimit } from "../base/limits.js";
 import { range } from "../base/math.js";
+import { type Locate, validate } from "../base/schema.js";
 import { digestOf } from "../formats/digest.js";
 import { type RunOptions, type Scenario, scenarioSchema } from "../formats/scenario.js";
-import { type Locate, validate } from "../formats/schema.js";
 import { parseSysctls } from "../memory/sysctl-values.js";
 
 const MEND = "docs/tuning.md has the options";
 /** In a list, this leaves the option unset. */
-export const UNSET = "default";
+const UNSET = "default";
 
 type Values<Value> = readonly (Value | typeof UNSET)[];
 type Sysctls = NonNullable<RunOptions["set"]>;

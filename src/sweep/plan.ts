@@ -1,10 +1,10 @@
 // From the points of a grid to jobs, each with an engine and an identity.
 import { availableParallelism } from "node:os";
+import type { Locate } from "../base/schema.js";
 import { DEFAULT_COSTS } from "../formats/cost-model.js";
 import { digestOf } from "../formats/digest.js";
 import { isPresetName } from "../formats/machine/presets.js";
 import type { Scenario } from "../formats/scenario.js";
-import type { Locate } from "../formats/schema.js";
 import { SWEEP_FORMAT, type SweepStamp, type Tunables } from "../formats/sweep-result.js";
 import { loadPolicy } from "../kernels/policy-module.js";
 import { Inputs } from "./inputs.js";

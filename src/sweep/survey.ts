@@ -5,9 +5,9 @@ import { join } from "node:path";
 import { setImmediate } from "node:timers/promises";
 import { prepareRun } from "../api/prepare.js";
 import { InputError } from "../base/errors.js";
+import type { Locate } from "../base/schema.js";
 import type { KernelVersion } from "../base/versions.js";
 import type { Scenario } from "../formats/scenario.js";
-import type { Locate } from "../formats/schema.js";
 import type { Tunables } from "../formats/sweep-result.js";
 import { SYSCTL_NAMES } from "../memory/sysctl-values.js";
 

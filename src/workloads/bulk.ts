@@ -9,7 +9,7 @@ const SHARE_HELD = 0.8;
 const MOST_PAGES_IN_ROUND = 1 << 21;
 
 /** All of the allocations at once if they fit, else rounds of equal size. */
-export function roundSize(group: GroupPlan): number {
+function roundSize(group: GroupPlan): number {
   const fits = Math.max(Math.floor(Math.min(group.sharePages * SHARE_HELD, MOST_PAGES_IN_ROUND) / 2 ** group.order), 1);
   return Number.isFinite(group.allocs) ? Math.ceil(group.allocs / Math.ceil(group.allocs / fits)) : Math.ceil(fits / 8);
 }

@@ -1,6 +1,6 @@
 import { z } from "zod";
+import { locateIn, validate } from "../../base/schema.js";
 import { KERNEL_VERSIONS } from "../../base/versions.js";
-import { locateIn, validate } from "../../formats/schema.js";
 import { type PcpPolicyFactory, PROFILES } from "../../kernels/profiles.js";
 import { MOST_STEPS } from "./board.js";
 import type { KernelScenario } from "./kernel-scenario.js";

@@ -1,6 +1,7 @@
 // The machine that a state describes, checked before any memory is laid out for it.
 import { alignDown } from "../../base/arena.js";
 import { InputError } from "../../base/errors.js";
+import type { Locate, Path } from "../../base/schema.js";
 import {
   clipRanges,
   type MachineLayout,
@@ -10,7 +11,6 @@ import {
   X86_64,
   type ZoneLayout,
 } from "../../memory/layout.js";
-import type { Locate, Path } from "../schema.js";
 import type { State, ZoneState } from "./schema.js";
 
 export const STATE_MEND = "save the state again, or mend it by docs/formats.md";

@@ -1,5 +1,6 @@
 import type { Cpu } from "../../alloc/cpu.js";
 import { alignDown } from "../../base/arena.js";
+import { locateIn, type Path, parseJson, validate } from "../../base/schema.js";
 import { emptyMachine, holdBack, markRanges, zoneFor } from "../../boot/bring-up.js";
 import { describeViolations, recount } from "../../invariants/check.js";
 import { mergeRanges, type PfnRange, pagesIn, subtractRanges, type ZoneLayout } from "../../memory/layout.js";
@@ -10,7 +11,6 @@ import { type Pageset, pcpListIndex } from "../../memory/pageset.js";
 import { parseSysctls } from "../../memory/sysctl-values.js";
 import type { Zone } from "../../memory/zone.js";
 import { readText } from "../files.js";
-import { locateIn, type Path, parseJson, validate } from "../schema.js";
 import { layoutOfState, type Refuse, refuser, STATE_MEND } from "./layout.js";
 import { flagBits, type PagesetState, PCP_FLAG_NAMES, stateSchema, ZONE_FLAG_NAMES, type ZoneState } from "./schema.js";
 

@@ -11,7 +11,7 @@ const MOST_LABELLED_COLUMNS = 9;
 /** From worse to better. */
 const SHADES = ["#f3f7fb", "#bcd9ee", "#5ba6d6", "#0b5394"];
 
-export const WEIGHED = {
+const WEIGHED = {
   allocsPerSecond: { name: "throughput", format: formatRate, sign: 1 },
   tailNs: { name: "p99 tail", format: formatDuration, sign: -1 },
   parkedBytes: { name: "parked memory", format: formatSize, sign: -1 },

@@ -42,7 +42,7 @@ export function printable(text: string): string {
   return text.replace(/\p{Cc}/gu, " ");
 }
 
-export function describeChanges({ batch, high, batchScaleMax, policy, set = {} }: Tunables): string {
+function describeChanges({ batch, high, batchScaleMax, policy, set = {} }: Tunables): string {
   const parts = [
     batch !== undefined && `batch ${batch}`,
     (high ?? batch) !== undefined && `high ${high ?? BATCHES_PER_HIGH * (batch ?? 0)}`,

@@ -7,7 +7,7 @@ import { groupResults, type ScenarioRuns } from "./groups.js";
 import { type Figures, figuresOf, MEASURES, type Summary, summaryOf } from "./measures.js";
 import { type Effort, hardest, type Step, stepsFor } from "./needs.js";
 
-export const VERDICT_FORMAT = "zonelock-verdict/1";
+const VERDICT_FORMAT = "zonelock-verdict/1";
 
 /** Twice the tail counts as 7% less throughput, and twice the parked memory as 3.5% less. */
 const WEIGHTS = { tail: 0.1, parked: 0.05 };

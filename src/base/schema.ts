@@ -1,8 +1,8 @@
 // Reading JSON and YAML against a schema, with errors that name the place.
 import { LineCounter, parseDocument } from "yaml";
 import type { z } from "zod";
-import { InputError, messageOf } from "../base/errors.js";
-import { enforceLimit } from "../base/limits.js";
+import { InputError, messageOf } from "./errors.js";
+import { enforceLimit } from "./limits.js";
 
 export type Path = readonly PropertyKey[];
 /** Names the place of a field, such as `run.yaml:4: groups[0].cpus`. */
