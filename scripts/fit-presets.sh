@@ -8,7 +8,12 @@ declare -A free=(
   [skylake-ex]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
   [skylake-ep]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
 )
+# From the prior, this fit ends in a minimum where the LRU lock never saturates. Its start has both locks near the
+# measured time for each page.
+declare -A start=([skylake-ep]=presets/skylake-ep-start.json)
+
 [ $# -gt 0 ] || set -- xeon-5320 skylake-ex skylake-ep
 for preset in "$@"; do
-  node dist/src/cli/main.js calibrate "presets/$preset.csv" --machine "$preset" --fit "${free[$preset]}" --out "presets/$preset.json"
+  node dist/src/cli/main.js calibrate "presets/$preset.csv" --machine "$preset" --fit "${free[$preset]}" \
+    --start "${start[$preset]:-presets/prior.json}" --out "presets/$preset.json"
 done

@@ -62,13 +62,13 @@ function randomGroup(random, nodes, mostCpus) {
   return { workload, order, allocs, cpus: 1 + random.below(mostCpus), ...some(random, 0.2, extras) };
 }
 
-function randomEvent(random) {
+function randomEvent(random, hasSpareCpu) {
   const actions = [
     { set: some(random, 0.4, SYSCTL_VALUES) },
     { offline: 1 },
     { online: "movable" },
     { online: "kernel" },
-    { offlineCpu: 0 },
+    ...(hasSpareCpu ? [{ offlineCpu: 0 }] : []),
     { compact: true },
     { contig: 700 },
     { initDeferred: true },
@@ -81,10 +81,11 @@ export function randomScenario(random) {
   const machine = randomMachine(random);
   const list = (most, make) => Array.from({ length: random.below(most + 1) }, make);
   const group = () => randomGroup(random, machine.nodes.length, engine === "threads" ? 2 : 6);
+  const groups = [group(), ...list(2, group)];
   return {
     ...{ engine, machine, kernel: random.pick(["6.12", ...KERNEL_VERSIONS]), seed: random.below(1e6) },
-    groups: [group(), ...list(2, group)],
-    events: list(3, () => randomEvent(random)),
+    groups,
+    events: list(3, () => randomEvent(random, groups.length > 1 || groups[0].cpus > 1)),
     set: some(random, 0.15, SYSCTL_VALUES),
     ...some(random, 0.2, {
       batch: [1, 7, 255],
