@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Refits the presets' cost models to the published measurements. It takes about ten minutes for each.
+# Refits the presets' cost models to the published measurements. It takes five to ten minutes for each.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -8,12 +8,13 @@ declare -A free=(
   [skylake-ex]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
   [skylake-ep]=buddyTake,buddyPut,handover,lruAdd,lruRemove,fault
 )
-# From the prior, this fit ends in a minimum where the LRU lock never saturates. Its start has both locks near the
+# From the prior, a Skylake fit is slow and can end where only one lock saturates. These starts put both locks near the
 # measured time for each page.
-declare -A start=([skylake-ep]=presets/skylake-ep-start.json)
+declare -A start=([skylake-ex]=presets/skylake-ex-start.json [skylake-ep]=presets/skylake-ep-start.json)
+declare -A rounds=([skylake-ex]=1 [skylake-ep]=1)
 
 [ $# -gt 0 ] || set -- xeon-5320 skylake-ex skylake-ep
 for preset in "$@"; do
   node dist/src/cli/main.js calibrate "presets/$preset.csv" --machine "$preset" --fit "${free[$preset]}" \
-    --start "${start[$preset]:-presets/prior.json}" --out "presets/$preset.json"
+    --start "${start[$preset]:-presets/prior.json}" --rounds "${rounds[$preset]:-8}" --out "presets/$preset.json"
 done

@@ -20,10 +20,9 @@ function printTable(title, rows) {
   console.log(`### ${title}\n\n${[header, `|${" --- |".repeat(rows[0].length)}`, ...body].join("\n")}\n`);
 }
 
-/** The fit used shorter runs; these are as long as the measured ones, or three mappings for page faults. */
+/** The fit of bulk and random-free used shorter runs; these are as long as the measured ones. */
 function fullLength({ workload, order, allocs }) {
-  if (workload === "page-fault") return 3 * 32768;
-  if (workload === "repeat") return allocs;
+  if (workload === "page-fault" || workload === "repeat") return allocs;
   return order === 0 ? 600_000 : 2097152 >> order;
 }
 
@@ -65,6 +64,8 @@ async function validateHoldTimes() {
     rows.push([batch, `${freeMean} / ${allocMean}`, predicted[0], `${freeP99} / ${allocP99}`, predicted[1]]);
   }
   printTable("Microseconds under the zone lock (published: free / alloc)", rows);
+  // No preset is of this machine, so there is no tolerance to miss.
+  return 0;
 }
 
 function spillSizes() {
@@ -77,13 +78,11 @@ function spillSizes() {
 }
 
 async function validateFacts() {
-  const { vmstat, seconds } = await run({
-    machine: "1G",
-    costs: "skylake-ep",
-    cpus: 8,
-    engine: "virtual",
-    duration: "300ms",
-  });
+  // Two readers are just more than one kswapd can keep up with.
+  const kswapdRate = async (costs) => {
+    const { vmstat, seconds } = await run({ machine: "1G", costs, cpus: 2, engine: "virtual", duration: "2s" });
+    return `${(vmstat.pgsteal_kswapd / seconds / 1e6).toFixed(2)} with the costs of ${costs}`;
+  };
   const spills = spillSizes();
   printTable("Facts", [
     ["fact", "published", "predicted"],
@@ -92,14 +91,28 @@ async function validateFacts() {
       "126, 252, 504, 751, 751",
       `${spills.slice(1).join(", ")}, after a first one of ${spills[0]}`,
     ],
-    ["million clean pages a second from one kswapd", "about 2", (vmstat.pgsteal_kswapd / seconds / 1e6).toFixed(2)],
+    [
+      "million clean pages a second from one kswapd",
+      "about 2",
+      `${await kswapdRate("xeon-5320")}, ${await kswapdRate("skylake-ep")}`,
+    ],
   ]);
   return spills.slice(1).join() === "126,252,504,751,751" ? 0 : 1;
 }
 
+const PARTS = {
+  "xeon-5320": () => validatePreset("xeon-5320"),
+  "skylake-ex": () => validatePreset("skylake-ex"),
+  "skylake-ep": () => validatePreset("skylake-ep"),
+  holds: validateHoldTimes,
+  facts: validateFacts,
+};
+const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
+if (!names.every((name) => Object.hasOwn(PARTS, name))) {
+  console.error(`name any of ${Object.keys(PARTS).join(", ")}`);
+  process.exit(2);
+}
 let misses = 0;
-for (const machine of ["xeon-5320", "skylake-ex", "skylake-ep"]) misses += await validatePreset(machine);
-await validateHoldTimes();
-misses += await validateFacts();
+for (const name of names) misses += await PARTS[name]();
 console.log(`Figures past their tolerance: ${misses}.`);
 process.exitCode = misses > 0 ? 1 : 0;
