@@ -1,19 +1,25 @@
 import { Bench } from "tinybench";
 
 /**
- * The best figure of each contestant over several rounds, in which they take turns. The host is noisy, and noise only
- * ever adds time. A contestant returns its own cost, without start-up.
+ * Lets the contestants take turns for several rounds. Each returns its own cost, without start-up. A shared host's
+ * speed can halve from one second to the next, so a ratio is taken within each round, and the median of those counts.
  */
-export async function bestOf(rounds, contestants) {
-  const best = {};
+export async function takeTurns(rounds, contestants) {
+  const costs = [];
   for (let round = 0; round < rounds; round++) {
     const bench = new Bench({ iterations: 1, time: 0, warmup: false, throws: true });
     for (const [name, cost] of Object.entries(contestants))
       bench.add(name, async () => ({ overriddenDuration: await cost() }), { async: true });
-    for (const { name, result } of await bench.run())
-      best[name] = Math.min(best[name] ?? Number.POSITIVE_INFINITY, result.latency.min);
+    costs.push(Object.fromEntries((await bench.run()).map(({ name, result }) => [name, result.latency.min])));
   }
-  return best;
+  return {
+    best: (name) => Math.min(...costs.map((round) => round[name])),
+    ratio(name, beside) {
+      const ratios = costs.map((round) => round[name] / round[beside]).sort((a, b) => a - b);
+      const at = (share) => ratios[Math.round(share * (rounds - 1))];
+      return { value: at(0.5), quartiles: [at(0.25), at(0.75)] };
+    },
+  };
 }
 
 export function nsPerPair(loop, pairs) {

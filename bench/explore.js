@@ -2,13 +2,13 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { Bench } from "tinybench";
 import { check } from "../dist/src/index.js";
 import { withCopyOfBuild } from "../scripts/copy-of-build.js";
+import { nsPerPair, takeTurns } from "./compare.js";
 
 const SCHEDULES = 20_000;
 const PAIRS = 20_000;
-const ROUNDS = 15;
+const ROUNDS = 1001;
 /** Every call that does nothing on the `threads` engine, whether it is the explorer's or the virtual clock's. */
 const HOOK_CALL = /\bcpu\.(race|assertHeld|charge|touch|touchRun)\(.*\);$/gm;
 
@@ -37,25 +37,14 @@ async function repeatLoop(dist) {
   return (await import(pathToFileURL(path).href)).repeatLoop;
 }
 
-function median(values) {
-  return values.toSorted((a, b) => a - b)[values.length >> 1];
-}
-
-/** The share that the hooks add to an alloc and free on the `threads` fast path: 0.05 is 5%. */
-export function hookOverhead() {
+/** What an alloc and free on the `threads` fast path costs, beside the same in a build without the hooks. */
+export function hookCost() {
   return withCopyOfBuild((hooked) =>
     withCopyOfBuild(async (bare) => {
       stripHooks(bare);
       const loops = [await repeatLoop(hooked), await repeatLoop(bare)];
-      const ratios = [];
-      // Short rounds in turn, so that a change in the host's speed falls on both alike.
-      for (let round = 0; round < ROUNDS; round++) {
-        const bench = new Bench({ time: 50, warmupTime: round === 0 ? 300 : 10, throws: true });
-        bench.add("hooked", () => loops[0](PAIRS)).add("bare", () => loops[1](PAIRS));
-        const [withHooks, without] = bench.runSync().map((task) => task.result.latency.min);
-        ratios.push(withHooks / without);
-      }
-      return median(ratios) - 1;
+      const [withHooks, without] = loops.map((loop) => () => nsPerPair(loop, PAIRS));
+      return (await takeTurns(ROUNDS, { withHooks, without })).ratio("withHooks", "without");
     }),
   );
 }

@@ -1,23 +1,29 @@
 // npm run bench [-- NAME ...]: prints each ratio beside its target. docs/performance.md has the method.
 import { availableParallelism, cpus } from "node:os";
-import { contention, fastPath, oversubscription, virtualEngine } from "./engines.js";
-import { hookOverhead, schedulesPerSecond } from "./explore.js";
+import { contention, oversubscription, virtualEngine } from "./engines.js";
+import { hookCost, schedulesPerSecond } from "./explore.js";
+import { fastPath, warmFastPath } from "./fast-path.js";
 import { largeMachine, scaling } from "./scaling.js";
 import { sweepSpeedup } from "./sweep.js";
 
 const GROUPS = {
+  warmFastPath,
   fastPath,
   contention,
   oversubscription,
   virtualEngine,
   scaling,
   largeMachine,
-  sweep: async () => [{ what: "a sweep, speed on 2 cores beside 1", value: await sweepSpeedup(), atLeast: 1.7 }],
+  sweep: async () => [{ what: "a sweep, speed on 2 cores beside 1", ...(await sweepSpeedup()), atLeast: 1.7 }],
   explore: async () => [
     { what: "explore, schedules a second with two CPUs", value: await schedulesPerSecond(), atLeast: 2000 },
-    { what: "percent that the hooks add to the fast path", value: 100 * (await hookOverhead()), atMost: 5 },
+    { what: "the fast path with its hooks, cost beside a build without", ...(await hookCost()), atMost: 1.05 },
   ],
 };
+
+function figure(value) {
+  return value.toFixed(value >= 100 ? 0 : 2);
+}
 
 function target({ value, atMost, atLeast }) {
   if (atMost !== undefined) return `at most ${atMost}${value > atMost ? " (missed)" : ""}`;
@@ -30,8 +36,10 @@ if (!names.every((name) => Object.hasOwn(GROUPS, name))) {
   process.exit(2);
 }
 console.log(`Node ${process.versions.node}, ${availableParallelism()} cores, ${cpus()[0]?.model}\n`);
-console.log("| what | measured | target |\n| --- | --- | --- |");
+console.log("| what | measured | quartiles | target |\n| --- | --- | --- | --- |");
 for (const name of names) {
   for (const row of await GROUPS[name]())
-    console.log(`| ${row.what} | ${row.value.toFixed(row.value >= 100 ? 0 : 2)} | ${target(row)} |`);
+    console.log(
+      `| ${row.what} | ${figure(row.value)} | ${row.quartiles?.map(figure).join(" to ") ?? ""} | ${target(row)} |`,
+    );
 }

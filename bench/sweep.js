@@ -1,5 +1,6 @@
 // How much a second core speeds up a sweep, from the start of the workers to the verdict.
 import { sweep } from "../dist/src/sweep/sweep.js";
+import { takeTurns } from "./compare.js";
 
 /** Eight jobs of equal work, long enough that starting and warming a worker is a small part. */
 const GRID = { base: { workload: "bulk", cpus: 16, allocs: 200_000, engine: "virtual" }, seeds: 8 };
@@ -13,5 +14,6 @@ async function secondsWith(jobs) {
 
 /** How many times as fast the same sweep is with two jobs side by side as with one. */
 export async function sweepSpeedup() {
-  return (await secondsWith(1)) / (await secondsWith(2));
+  const { ratio } = await takeTurns(3, { one: () => secondsWith(1), two: () => secondsWith(2) });
+  return ratio("one", "two");
 }
