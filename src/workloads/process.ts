@@ -62,7 +62,8 @@ export class Process {
   /** Allocation attempts left. */
   left: number;
   private stopped = false;
-  private lastTickNs = 0;
+  /** To V8, -0 is a float. From 0, the first tick would change the field's type and discard the compiled workload. */
+  private lastTickNs = -0;
 
   constructor(
     readonly cpu: Cpu,
