@@ -1,6 +1,6 @@
 // Prints the virtual engine's predictions beside the published measurements, as the tables of docs/validation.md.
 import { predict } from "../dist/src/calibrate/predict.js";
-import { errorSummary, PREDICTION_HEADER, predictionCells } from "../dist/src/calibrate/table.js";
+import { errorSummary, PREDICTION_HEADER, predictionRows } from "../dist/src/calibrate/table.js";
 import { readCostModel } from "../dist/src/formats/cost-model.js";
 import { packageFile } from "../dist/src/formats/files.js";
 import { PRESETS } from "../dist/src/formats/machine/presets.js";
@@ -43,7 +43,7 @@ async function validatePreset(machine) {
     measurements.map((each) => asPublished(each, machine)),
     readCostModel(machine),
   );
-  printTable(machine, [PREDICTION_HEADER.with(3, "published"), ...predictions.map(predictionCells)]);
+  printTable(machine, [PREDICTION_HEADER.with(3, "published"), ...predictionRows(predictions)]);
   return errorSummary(predictions).misses;
 }
 

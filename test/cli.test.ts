@@ -46,6 +46,12 @@ test("without --engine, CPUs that do not fit the host run in virtual time", () =
   expect(stderr).toMatch(/engine virtual, because 600 CPUs/);
 });
 
+test("without --engine, one CPU runs on a thread", () => {
+  expect(zonelock("run --workload repeat --cpus 1 --allocs 10").stderr).toMatch(
+    /engine threads, because 1 CPU can fit/,
+  );
+});
+
 test("a scenario gives groups their workloads, and flags override it", () => {
   const path = scratchFile(
     "s.yaml",

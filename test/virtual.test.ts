@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { fitCosts } from "../src/calibrate/fit.js";
 import { errorOf, predict } from "../src/calibrate/predict.js";
+import { predictionRows } from "../src/calibrate/table.js";
 import { readCostModel } from "../src/formats/cost-model.js";
 import { packageFile } from "../src/formats/files.js";
 import { parseMeasurements, readMeasurements } from "../src/formats/measurements.js";
@@ -95,6 +96,12 @@ describe("cost models", () => {
     expect(predictions.length).toBeGreaterThan(2);
     for (const prediction of predictions)
       expect(Math.abs(errorOf(prediction)), prediction.place).toBeLessThan(prediction.tolerance);
+  });
+
+  test("the table tells apart runs that differ only in length", () => {
+    const csv = "workload,cpus,allocs,metric,value\nbulk,2,10,alloc_ns,1\nbulk,2,20,alloc_ns,1\nbulk,4,10,alloc_ns,1";
+    const rows = predictionRows(parseMeasurements(csv, "csv").map((row) => ({ ...row, predicted: 1 })));
+    expect(rows.map(([run]) => run)).toEqual(["bulk, cpus 2, allocs 10", "bulk, cpus 2, allocs 20", "bulk, cpus 4"]);
   });
 
   test("a fit recovers the costs that made the measurements", async () => {

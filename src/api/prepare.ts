@@ -1,5 +1,4 @@
 // From a scenario to a booted machine and a plan.
-import { availableParallelism } from "node:os";
 import { join, resolve } from "node:path";
 import type { Cpu } from "../alloc/cpu.js";
 import { InputError } from "../base/errors.js";
@@ -16,6 +15,7 @@ import { loadPolicy } from "../kernels/policy-module.js";
 import { PROFILES } from "../kernels/profiles.js";
 import { cpuCountOf } from "../memory/layout.js";
 import type { ActorPlan, KthreadRole, RunPlan } from "../workloads/plan.js";
+import { engineFor } from "./choose-engine.js";
 import { idleOptions } from "./idle-options.js";
 import { planEvents } from "./plan-events.js";
 import { type GroupSpec, groupSpecs, planGroups, shareOutCpus } from "./plan-groups.js";
@@ -80,12 +80,9 @@ function kthreadsFor(
 
 function chooseEngine(scenario: Scenario, cpus: number, notes: string[]): PreparedRun["engine"] {
   if (scenario.engine) return scenario.engine;
-  const cores = availableParallelism();
-  const fits = cpus <= cores;
-  notes.push(
-    `engine ${fits ? "threads" : "virtual"}, because ${cpus} CPUs ${fits ? "fit" : "do not fit"} this host's ${cores} cores`,
-  );
-  return fits ? "threads" : "virtual";
+  const { engine, reason } = engineFor(cpus);
+  notes.push(`engine ${engine}, because ${reason}`);
+  return engine;
 }
 
 /** An upper bound on the pages whose metadata the run will touch. */

@@ -3,7 +3,7 @@
 import { availableParallelism } from "node:os";
 import type { RecordableHistogram } from "node:perf_hooks";
 import { sumOf } from "../base/math.js";
-import { SECOND } from "../base/units.js";
+import { counted, SECOND } from "../base/units.js";
 import type { Execution } from "../engines/engine.js";
 import type { TimelineData } from "../engines/timeline.js";
 import {
@@ -110,7 +110,7 @@ function runWarnings({ engine, plan, cpu }: PreparedRun, figures: Record<string,
   const warnings: string[] = [];
   if (engine === "threads" && threads > cores) {
     warnings.push(
-      `${threads} busy threads outnumber this host's ${cores} cores, so lock times include its scheduler's delays; --engine virtual has none`,
+      `${threads} busy threads outnumber this host's ${counted(cores, "core")}, so lock times include its scheduler's delays; --engine virtual has none`,
     );
   }
   if (figures.largeRequests === 0)

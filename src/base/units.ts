@@ -47,3 +47,8 @@ export function formatDuration(ns: number): string {
   const unit = ["s", "ms", "us"].find((name) => ns >= TIME_UNITS[name]) ?? "ns";
   return `${threeDigits(ns / TIME_UNITS[unit])} ${unit}`;
 }
+
+/** `1 CPU`, `1,024 CPUs` */
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${count.toLocaleString("en-US")} ${count === 1 ? one : many}`;
+}

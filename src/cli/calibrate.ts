@@ -2,7 +2,7 @@ import { basename } from "node:path";
 import { Command } from "commander";
 import { InputError, quoted } from "../base/errors.js";
 import { errorOf, predict } from "../calibrate/predict.js";
-import { errorSummary, PREDICTION_HEADER, predictionCells } from "../calibrate/table.js";
+import { errorSummary, PREDICTION_HEADER, predictionRows } from "../calibrate/table.js";
 import { COST_NAMES, type CostName } from "../engines/virtual/costs.js";
 import { readCostModel, writeCostModel } from "../formats/cost-model.js";
 import { packageFile } from "../formats/files.js";
@@ -82,7 +82,7 @@ async function calibrate(path: string, flags: CalibrateFlags): Promise<void> {
     error: errorOf(each),
   }));
   const lines = [
-    ...formatTable([PREDICTION_HEADER, ...predictions.map(predictionCells)], 3),
+    ...formatTable([PREDICTION_HEADER, ...predictionRows(predictions)], 3),
     `\nerror: ${error.mean.toFixed(1)} on average, ${error.worst.toFixed(1)} at worst (percent, or points); ${error.misses} of ${rows.length} past their tolerance`,
     `costs in ns: ${COST_NAMES.map((name) => `${name} ${model.ns[name]}`).join(", ")}`,
   ];

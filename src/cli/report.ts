@@ -1,5 +1,6 @@
 import { Command } from "commander";
 import { InputError } from "../base/errors.js";
+import { counted } from "../base/units.js";
 import type { SweepResult } from "../formats/sweep-result.js";
 import { addExportFlags, type ExportFlags, exportResults } from "./exports.js";
 import { checkOutputs } from "./outputs.js";
@@ -25,7 +26,7 @@ async function reportAction(paths: string[], flags: ExportFlags): Promise<void> 
     throw new InputError(paths.join(", "), "no finished job", "give a file from sweep --out or run --json");
   for (const place of torn) warn(`${place} is cut short and left out; running its sweep again mends it`);
   const repeats = lines > results.size ? `; ${lines - results.size} lines repeat a job and are left out` : "";
-  note(`${results.size} job${results.size > 1 ? "s" : ""}${repeats}`);
+  note(`${counted(results.size, "job")}${repeats}`);
   await exportResults([...results.values()], flags);
 }
 

@@ -1,17 +1,12 @@
-import { formatDuration, SECOND } from "../base/units.js";
+import { counted, formatDuration, SECOND } from "../base/units.js";
 import type { FailureKind } from "../engines/explore/scenario.js";
 import type { Colors } from "./colors.js";
-import { formatCount } from "./table.js";
 
 interface ShownFailure {
   kind: FailureKind;
   message: string;
   switches: number;
   timeline: string;
-}
-
-function counted(count: number, one: string, many: string): string {
-  return `${formatCount(count)} ${count === 1 ? one : many}`;
 }
 
 /** `howToReplay` is a command or a line of code. */
@@ -27,6 +22,6 @@ export function formatVerdict(
   colors: Colors,
 ): string {
   const mark = result.failure ? colors.red("FAIL") : colors.green("ok  ");
-  const effort = `${counted(result.schedules, "schedule", "schedules")} in ${formatDuration(result.seconds * SECOND)}`;
+  const effort = `${counted(result.schedules, "schedule")} in ${formatDuration(result.seconds * SECOND)}`;
   return `${mark}  ${result.name}: ${effort}${remark && `; ${remark}`}`;
 }

@@ -1,6 +1,6 @@
 import { totalReservePages } from "../alloc/zone-marks.js";
 import { range, sumOf } from "../base/math.js";
-import { formatSize } from "../base/units.js";
+import { counted, formatSize } from "../base/units.js";
 import { clipRanges, type PfnRange, pagesIn } from "../memory/layout.js";
 import type { Machine } from "../memory/machine.js";
 import type { Node } from "../memory/node.js";
@@ -18,10 +18,6 @@ function sizeOf(machine: Machine, pages: number): string {
 function mebibytes(machine: Machine, [start, end]: PfnRange): string {
   const scale = 2 ** (20 - machine.layout.geometry.pageShift);
   return `${Math.round(start / scale)}-${Math.round(end / scale)}`;
-}
-
-function plural(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 /** As sysfs writes them: `0-3,8`. */
@@ -114,7 +110,7 @@ export function formatMachineSummary(machine: Machine, name: string, arch: strin
   );
   const build = `${arch}, Linux ${machine.config.kernel}, ${sizeOf(machine, 1)} pages`;
   return [
-    `${name}: ${build}, ${managed} managed, ${plural(machine.nodes.length, "node")}, ${plural(machine.cpuCount, "CPU")}`,
+    `${name}: ${build}, ${managed} managed, ${counted(machine.nodes.length, "node")}, ${counted(machine.cpuCount, "CPU")}`,
     "",
     line(HEADINGS),
     ...machine.nodes.flatMap((node, index) => [nodeHeading(node), ...rows[index].map(line)]),

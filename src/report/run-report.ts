@@ -1,6 +1,6 @@
 // The one-screen report of a run.
 import { sumOf } from "../base/math.js";
-import { formatDuration, formatSize, SECOND } from "../base/units.js";
+import { counted, formatDuration, formatSize, SECOND } from "../base/units.js";
 import type { LockResult, RunResult, Spread } from "../formats/result.js";
 import type { Colors } from "./colors.js";
 import { formatCount, formatPercent, formatRate, formatTable } from "./table.js";
@@ -73,7 +73,7 @@ function workloadLines({ figures, traces }: RunResult): [string, string][] {
     figures;
   const lines: [string, string][] = traces.map((trace) => [
     "trace",
-    `${formatCount(trace.allocs)} allocations on ${trace.cpus} CPUs; unpaired: ${formatCount(trace.unpairedFrees)} frees, ${formatCount(trace.unpairedAllocs)} allocations; ` +
+    `${formatCount(trace.allocs)} allocations on ${counted(trace.cpus, "CPU")}; unpaired: ${formatCount(trace.unpairedFrees)} frees, ${formatCount(trace.unpairedAllocs)} allocations; ` +
       `${trace.orderMismatches} freed at another order, ${trace.failedAllocs} failed, ${trace.gaps} gaps`,
   ]);
   if (largeRequests > 0) {
@@ -83,10 +83,10 @@ function workloadLines({ figures, traces }: RunResult): [string, string][] {
       ["fragments", `fragmentation index ${index}; ${fragmentationScore}% of the freed memory was in smaller blocks`],
     );
   }
-  const counted = Object.entries(others).map(
+  const counts = Object.entries(others).map(
     ([name, value]) => `${formatCount(value)} ${name.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`)}`,
   );
-  return counted.length > 0 ? [...lines, ["counted", counted.join(", ")]] : lines;
+  return counts.length > 0 ? [...lines, ["counted", counts.join(", ")]] : lines;
 }
 
 export function formatRunReport(result: RunResult, colors: Colors): string {
@@ -97,7 +97,7 @@ export function formatRunReport(result: RunResult, colors: Colors): string {
   const time = `${formatDuration(seconds * SECOND)}${result.engine === "virtual" ? " of virtual time" : ""}`;
   return [
     colors.bold(
-      `${result.workload} on ${result.machine}: Linux ${result.kernel}, ${cpus} CPU${cpus > 1 ? "s" : ""}, engine ${result.engine}, seed ${result.seed}`,
+      `${result.workload} on ${result.machine}: Linux ${result.kernel}, ${counted(cpus, "CPU")}, engine ${result.engine}, seed ${result.seed}`,
     ),
     "",
     ...labelled([

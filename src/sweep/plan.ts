@@ -1,5 +1,5 @@
 // From the points of a grid to jobs, each with an engine and an identity.
-import { availableParallelism } from "node:os";
+import { engineFor } from "../api/choose-engine.js";
 import type { Locate } from "../base/schema.js";
 import { DEFAULT_COSTS } from "../formats/cost-model.js";
 import { digestOf } from "../formats/digest.js";
@@ -45,9 +45,8 @@ function chooseEngine(grounds: readonly Ground[], onNote: PlanContext["onNote"])
   const open = grounds.filter(({ scenario }) => scenario.engine === undefined);
   if (open.length === 0) return undefined;
   const most = open.reduce((cpus, { machine }) => Math.max(cpus, machine.cpus), 0);
-  const cores = availableParallelism();
-  const [engine, verb] = most <= cores ? (["threads", "fit"] as const) : (["virtual", "do not fit"] as const);
-  onNote(`engine ${engine} for every job, because ${most} CPUs ${verb} this host's ${cores} cores`);
+  const { engine, reason } = engineFor(most);
+  onNote(`engine ${engine} for every job, because ${reason}`);
   return engine;
 }
 

@@ -1,5 +1,5 @@
 // The HTML report of one run.
-import { formatDuration, formatSize, SECOND } from "../../base/units.js";
+import { counted, formatDuration, formatSize, SECOND } from "../../base/units.js";
 import type { LockResult, RunResult, Spread } from "../../formats/result.js";
 import { formatCount, formatPercent, formatRate } from "../table.js";
 import { MEASURES } from "../verdict/measures.js";
@@ -48,7 +48,7 @@ export function formatRunPage(run: RunResult): string {
   const warnings = [...run.warnings, ...(run.interrupted ? ["the run was interrupted"] : [])];
   return page(
     "zonelock run",
-    `${workload} on ${machine}: Linux ${kernel}, ${cpus} CPU${cpus > 1 ? "s" : ""}, engine ${engine}, seed ${seed}`,
+    `${workload} on ${machine}: Linux ${kernel}, ${counted(cpus, "CPU")}, engine ${engine}, seed ${seed}`,
     html`${tiles(run)}
 <p>${formatCount(run.allocs)} allocations and ${formatCount(run.frees)} frees in ${formatDuration(run.seconds * SECOND)}.
 Policy ${pcp.policy}: batch ${pcp.batch}, high ${pcp.highMin}${pcp.highMax !== pcp.highMin && ` to ${pcp.highMax}`}.</p>

@@ -1,4 +1,5 @@
 // The HTML report of a sweep.
+import { counted } from "../../base/units.js";
 import { isLoneRun } from "../../formats/results-file.js";
 import type { SweepResult } from "../../formats/sweep-result.js";
 import type { SettingRuns } from "../verdict/groups.js";
@@ -114,7 +115,7 @@ export function formatSweepPage(results: readonly SweepResult[]): string {
   // The last has the newest kernel and the most CPUs.
   const scenarios = switcher("Scenario", panels, panels.length - 1);
   const contests = all.some(({ verdict }) => isContest(verdict));
-  const counts = `${results.length} job${results.length > 1 ? "s" : ""} in ${all.length} scenario${all.length > 1 ? "s" : ""}`;
+  const counts = `${counted(results.length, "job")} in ${counted(all.length, "scenario")}`;
   return page(
     "zonelock sweep",
     `${counts}. ${caveatsFor(all).join(" ")}`,

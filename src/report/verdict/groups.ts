@@ -1,5 +1,7 @@
 // Sorts results into scenarios, within which settings may be compared, and then into settings.
+
 import { basename } from "node:path";
+import { counted } from "../../base/units.js";
 import type { RunResult } from "../../formats/result.js";
 import { isLoneRun } from "../../formats/results-file.js";
 import { isDefault, type SweepResult, TUNABLES, type Tunables } from "../../formats/sweep-result.js";
@@ -92,7 +94,7 @@ function titleParts(result: SweepResult): string[] {
     workload,
     `machine ${machine}`,
     `Linux ${kernel}`,
-    `${cpus} CPU${cpus > 1 ? "s" : ""}`,
+    counted(cpus, "CPU"),
     `engine ${engine}`,
     ...others.map(([key, value]) => `${key} ${typeof value === "string" ? value : JSON.stringify(value)}`).sort(),
     ...(isLoneRun(result) ? [`pcp ${result.pcp.policy}`, `batch ${result.pcp.batch}`, `seed ${result.seed}`] : []),
