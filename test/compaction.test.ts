@@ -13,7 +13,8 @@ import { exhaust, MOVABLE_NOWAIT, resultOf } from "./support.js";
 
 /** Every other page is in use: as page cache, which can move, or held, which cannot. */
 function checkerboard(movable) {
-  const mm = Allocator.boot("128M");
+  // Filling memory steals a block, and the boost from that would have kswapd ask kcompactd for a whole pageblock.
+  const mm = Allocator.boot("128M", { set: { watermark_boost_factor: 0 } });
   const cpu = mm.cpu(0);
   for (const pfn of exhaust(cpu, `${MOVABLE_NOWAIT}|__GFP_MEMALLOC`)) {
     if (pfn % 2 === 0) cpu.freePages(pfn);
@@ -87,16 +88,17 @@ test("kswapd wakes kcompactd for a request that cannot compact for itself", () =
     while (!thread.next().value);
   };
   const tryAlloc = () => runAlone(allocPages(cpu, new AllocRequest(cpu.node, GFP.GFP_NOWAIT | GFP.__GFP_MOVABLE, 3)));
-  // Pinned pages cannot be reclaimed, which would make a block too. They are let go once kswapd has given up.
-  const cached = machine.pages.toArray(cpu.node.lruvec.list(Lru.InactiveFile));
-  for (const page of cached) machine.pages.setRefs(page, 2);
+  // Reclaim must not make the block itself, so half the cached pages are pinned until kswapd sleeps again.
+  const pinned = machine.pages.toArray(cpu.node.lruvec.list(Lru.InactiveFile)).filter((page) => page & 2);
+  for (const page of pinned) machine.pages.setRefs(page, 2);
   threads.forEach(runUntilAsleep);
   expect(tryAlloc()).toBe(0);
   runUntilAsleep(threads[0]);
-  for (const page of cached) machine.pages.setRefs(page, 1);
+  for (const page of pinned) machine.pages.setRefs(page, 1);
   expect(cpu.node.kcompactdOrder.value).toBe(3);
   runUntilAsleep(threads[1]);
-  expect(vmstat(machine)).toMatchObject({ compact_daemon_wake: 1, compact_stall: 0, pgsteal_kswapd: 0 });
+  expect(vmstat(machine)).toMatchObject({ compact_daemon_wake: 1, compact_stall: 0 });
+  expect(vmstat(machine).pgmigrate_success).toBeGreaterThan(0);
   expect(tryAlloc()).not.toBe(0);
 });
 

@@ -47,6 +47,8 @@ test("--duration is virtual time, on 1024 CPUs", async () => {
     cpus: 1024,
     workload: "repeat",
     duration: "500us",
+    // Every CPU starts with a refill, one after another. At batch 63 those alone take 2 ms.
+    batch: 1,
   });
   expect(cpus).toBe(1024);
   expect(seconds).toBeGreaterThanOrEqual(0.0005);
