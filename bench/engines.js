@@ -26,7 +26,7 @@ export async function contention() {
 }
 
 export async function virtualEngine() {
-  const { ratio } = await takeTurns(5, {
+  const { ratio } = await takeTurns(15, {
     threads: hostCost({ workload: "bulk", machine: "64G", cpus: 1, allocs: 256 * 16384 }),
     virtual: hostCost({ workload: "bulk", machine: "64G", cpus: 256, allocs: 16384, engine: "virtual" }),
   });

@@ -14,7 +14,7 @@ const GROUPS = {
   virtualEngine,
   scaling,
   largeMachine,
-  sweep: async () => [{ what: "a sweep, speed on 2 cores beside 1", ...(await sweepSpeedup()), atLeast: 1.7 }],
+  sweep: sweepSpeedup,
   explore: async () => [
     { what: "explore, schedules a second with two CPUs", value: await schedulesPerSecond(), atLeast: 2000 },
     { what: "the fast path with its hooks, cost beside a build without", ...(await hookCost()), atMost: 1.05 },

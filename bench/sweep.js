@@ -2,18 +2,21 @@
 import { sweep } from "../dist/src/sweep/sweep.js";
 import { takeTurns } from "./compare.js";
 
-/** Eight jobs of equal work, long enough that starting and warming a worker is a small part. */
-const GRID = { base: { workload: "bulk", cpus: 16, allocs: 200_000, engine: "virtual" }, seeds: 8 };
+const JOB = { workload: "bulk", cpus: 16, allocs: 200_000, engine: "virtual" };
 
-async function secondsWith(jobs) {
+async function secondsFor(seeds, jobs) {
   const began = performance.now();
-  const { errors } = await sweep({ ...GRID, jobs });
+  const { errors } = await sweep({ base: JOB, seeds, jobs });
   if (errors.length > 0) throw new Error(errors[0].message);
   return (performance.now() - began) / 1000;
 }
 
-/** How many times as fast the same sweep is with two jobs side by side as with one. */
+async function speedup(seeds) {
+  const { ratio } = await takeTurns(5, { one: () => secondsFor(seeds, 1), two: () => secondsFor(seeds, 2) });
+  return { what: `a sweep of ${seeds} jobs, speed on 2 cores beside 1`, ...ratio("one", "two"), atLeast: 1.7 };
+}
+
+/** Each worker loads and compiles the simulator for itself, which weighs on a short sweep. */
 export async function sweepSpeedup() {
-  const { ratio } = await takeTurns(3, { one: () => secondsWith(1), two: () => secondsWith(2) });
-  return ratio("one", "two");
+  return [await speedup(8), await speedup(32)];
 }
