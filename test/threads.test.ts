@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { RunError } from "../src/index.js";
-import { printedSeed, resultOf } from "./support.js";
+import { printedSeed, resultOf, simulate } from "./support.js";
 
 /** Memory pressure from the page cache, and frees on other CPUs than the allocating ones. */
 function stress(cpus, seed) {
@@ -22,7 +22,14 @@ describe("seeded stress", () => {
 
   test("fails once zone->lock is a no-op", async () => {
     const policy = join(import.meta.dirname, "data/no-zone-lock.js");
-    await expect(resultOf({ ...stress(4, printedSeed(4)), policy })).rejects.toThrow(RunError);
+    const attempt = () =>
+      simulate({ ...stress(4, printedSeed(4)), policy }, { signal: AbortSignal.timeout(15_000) }).catch(
+        (error) => error,
+      );
+    // About one run in a hundred tangles its lists so that it never ends. A timeout proves nothing, so that is rerun.
+    let outcome = await attempt();
+    for (let reruns = 0; reruns < 4 && outcome.name === "TimeoutError"; reruns++) outcome = await attempt();
+    expect(outcome).toBeInstanceOf(RunError);
   });
 
   test("with kswapd, kcompactd, CMA and hotplug all at once", async () => {
