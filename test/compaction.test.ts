@@ -12,9 +12,8 @@ import { runAlone } from "../src/sync/port.js";
 import { exhaust, MOVABLE_NOWAIT, resultOf } from "./support.js";
 
 /** Every other page is in use: as page cache, which can move, or held, which cannot. */
-function checkerboard(movable) {
-  // Filling memory steals a block, and the boost from that would have kswapd ask kcompactd for a whole pageblock.
-  const mm = Allocator.boot("128M", { set: { watermark_boost_factor: 0 } });
+function checkerboard(movable, set = {}) {
+  const mm = Allocator.boot("128M", { set });
   const cpu = mm.cpu(0);
   for (const pfn of exhaust(cpu, `${MOVABLE_NOWAIT}|__GFP_MEMALLOC`)) {
     if (pfn % 2 === 0) cpu.freePages(pfn);
@@ -81,7 +80,9 @@ async function besideHoles(third, set = {}) {
 }
 
 test("kswapd wakes kcompactd for a request that cannot compact for itself", () => {
-  const { machine, kernel } = loadState(checkerboard(true).mm.saveState(), "state");
+  // Filling memory steals a block, and the boost from that would have kswapd ask kcompactd for a whole pageblock.
+  const { mm } = checkerboard(true, { watermark_boost_factor: 0 });
+  const { machine, kernel } = loadState(mm.saveState(), "state");
   const [cpu, ...own] = [0, 1, 1].map((id) => new Cpu(machine, kernel, id));
   const threads = [kswapd(own[0]), kcompactd(own[1])];
   const runUntilAsleep = (thread) => {
