@@ -24,6 +24,9 @@ const SYSCTL_VALUES = {
   compaction_proactiveness: [0, 100],
   numa_balancing: [2],
 };
+/** These do a chore for each `blocks` allocations, and a failed one naps. Many more would outlast the soak's patience. */
+const CHORE_WORKLOADS = ["hotplug", "contig"];
+const MOST_CHORES = 5000;
 
 /** Each field with the given chance, and one of its values. */
 function some(random, chance, choices) {
@@ -59,7 +62,9 @@ function randomGroup(random, nodes, mostCpus) {
   };
   const order = workload === "fragment" ? random.pick([4, 9]) : random.pick([0, 0, 0, 0, 1, 3, 4, 9]);
   const allocs = Math.max(random.pick([100, 10000, 60000]) >> (workload === "fragment" ? 0 : order), 20);
-  return { workload, order, allocs, cpus: 1 + random.below(mostCpus), ...some(random, 0.2, extras) };
+  const group = { workload, order, allocs, cpus: 1 + random.below(mostCpus), ...some(random, 0.2, extras) };
+  if (CHORE_WORKLOADS.includes(workload) && group.blocks) group.allocs = Math.min(allocs, group.blocks * MOST_CHORES);
+  return group;
 }
 
 function randomEvent(random, hasSpareCpu) {
