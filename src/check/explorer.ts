@@ -81,7 +81,12 @@ export class Explorer {
     try {
       observers.signal?.throwIfAborted();
       const execution = Execution.allocate();
-      actors = await watch(this.prepare(target, execution), () => "", START_SECONDS, observers.signal);
+      actors = await watch(
+        this.prepare(target, execution, observers.signal),
+        () => "",
+        START_SECONDS,
+        observers.signal,
+      );
       if (!actors) throw new RunError(`${target.source} did not load and set up within ${START_SECONDS} seconds`);
       return await this.execute(
         target,
@@ -101,9 +106,11 @@ export class Explorer {
     await Promise.all(this.workers.splice(0).map((worker) => worker.terminate()));
   }
 
-  private async prepare(target: Target, execution: Execution): Promise<ActorInfo[]> {
+  private async prepare(target: Target, execution: Execution, signal?: AbortSignal): Promise<ActorInfo[]> {
     // Nearly every scenario needs a second thread, which can start meanwhile.
     await this.grow(2);
+    for (const path of [target.path, target.options.policy])
+      if (path !== undefined) await (await import("../engines/trial-import.js")).tryImport(path, signal);
     const { start, actors } = await this.call(LEADER, `${target.source}: its setup`, (service) =>
       service.build(target),
     );

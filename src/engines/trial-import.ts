@@ -1,9 +1,8 @@
 // A loop at a module's top level would hang the thread that imports it, past any signal handler.
 
-import { statSync } from "node:fs";
-import { pathToFileURL } from "node:url";
 import { Worker } from "node:worker_threads";
 import { InputError } from "../base/errors.js";
+import { versionedUrl } from "../workloads/load.js";
 import { Pulse, placeInUsersCode, STUCK_FOR, WATCHDOG_POLL_MS } from "./stuck-code.js";
 import { WORKER_OPTIONS } from "./workers.js";
 
@@ -12,12 +11,19 @@ const IMPORTER = `import("node:worker_threads").then(({ workerData, parentPort }
 
 const passed = new Set<string>();
 
+function urlIfReadable(path: string): string | undefined {
+  try {
+    return versionedUrl(path);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Imports a user's module in a worker first, and throws if it never pauses. Any other fault is left to the real import. */
 export async function tryImport(path: string, signal?: AbortSignal): Promise<void> {
-  const version = `${path} ${statSync(path, { throwIfNoEntry: false })?.mtimeMs}`;
-  if (passed.has(version)) return;
-  const workerData = pathToFileURL(path).href;
-  const worker = new Worker(IMPORTER, { ...WORKER_OPTIONS, eval: true, workerData, stdout: true, stderr: true });
+  const url = urlIfReadable(path);
+  if (url === undefined || passed.has(url)) return;
+  const worker = new Worker(IMPORTER, { ...WORKER_OPTIONS, eval: true, workerData: url, stdout: true, stderr: true });
   const pulse = new Pulse();
   let timer: NodeJS.Timeout | undefined;
   try {
@@ -34,7 +40,7 @@ export async function tryImport(path: string, signal?: AbortSignal): Promise<voi
       const cause = `the module never yields: it has been loading for ${STUCK_FOR} without a pause`;
       throw new InputError(place, cause, "keep loops out of its top level");
     }
-    passed.add(version);
+    passed.add(url);
   } finally {
     await worker.terminate();
   }

@@ -6,6 +6,7 @@ import { sumOf } from "../base/math.js";
 import type { Locate } from "../base/schema.js";
 import { parseDuration } from "../base/units.js";
 import { loadPolicy } from "../engines/policy-module.js";
+import { tryImport } from "../engines/trial-import.js";
 import type { Scenario } from "../formats/scenario.js";
 import { type CompiledTrace, compileTrace, type TraceSummary } from "../formats/trace/compile.js";
 import type { Cpu } from "../linux/alloc/cpu.js";
@@ -148,6 +149,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
     enforceLimit("threads", cpus + kthreads.length, cpusPlace, "use fewer CPUs, or the virtual engine");
 
   const { fill = "none", seed = DEFAULT_SEED } = scenario;
+  if (scenario.policy !== undefined) await tryImport(scenario.policy, context.signal);
   const custom = scenario.policy === undefined ? undefined : await loadPolicy(scenario.policy);
   const settings = bootSettings(scenario, resolved, locate);
   const cgroups = planCgroups(scenario, specs, counts, resolved.layout);

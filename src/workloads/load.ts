@@ -64,12 +64,16 @@ function checkedWorkload(exported: unknown, path: string): Workload {
   return fields as unknown as Workload;
 }
 
+/** Node never reads a URL twice, and a program may edit its module between two runs. */
+export function versionedUrl(path: string): string {
+  const version = createHash("sha256").update(readFileSync(path)).digest("hex").slice(0, 16);
+  return `${pathToFileURL(path).href}?version=${version}`;
+}
+
 export async function loadModule(path: string): Promise<Workload> {
   let exported: unknown;
   try {
-    // Node never reads a URL twice, and a program may edit its module between two runs.
-    const version = createHash("sha256").update(readFileSync(path)).digest("hex").slice(0, 16);
-    exported = (await import(`${pathToFileURL(path).href}?version=${version}`)).default;
+    exported = (await import(versionedUrl(path))).default;
   } catch (error) {
     const place = (error instanceof SyntaxError && placeOfSyntaxError(path)) || placeOfError(error, path);
     throw new InputError(

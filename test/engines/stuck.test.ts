@@ -1,8 +1,9 @@
 // Each of these takes the watchdog's five seconds, so they wait side by side.
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, utimesSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, test } from "vitest";
+import { tryImport } from "../../src/engines/trial-import.js";
 import { printedSeed, resultOf, startZonelock } from "../support.js";
 
 const folder = mkdtempSync(join(tmpdir(), "zonelock-test-"));
@@ -36,6 +37,24 @@ for (const engine of ["threads", "virtual"]) {
 test.concurrent("a workload that loops while it loads is ended, with its line", async ({ expect }) => {
   const workload = moduleFile("top.mjs", "export default { *run() {} };", LOOP);
   await expect(resultOf({ machine: "64M", cpus: 1, workload })).rejects.toThrow(/top\.mjs:2: .*never yields/);
+});
+
+const LOADERS = ["run --cpus 1 --policy", "sweep --cpus 1 --policy", "check free-vs-steal --policy", "check"];
+
+test.concurrent("a policy or a scenario that loops while it loads is ended, with its line", async ({ expect }) => {
+  const path = moduleFile("stuck.mjs", "export default {};", LOOP);
+  const commands = LOADERS.map((words) => startZonelock(`${words} ${path}`).ended);
+  for (const { stderr } of await Promise.all(commands)) expect(stderr).toMatch(/stuck\.mjs:2: .*never yields/);
+});
+
+test.concurrent("a module is tried once for each text, whatever its time stamp", async ({ expect }) => {
+  const log = join(folder, "tried.txt");
+  for (const word of ["a", "a", "b"]) {
+    const path = moduleFile("edited.cjs", `require("node:fs").appendFileSync(${JSON.stringify(log)}, "${word}");`);
+    utimesSync(path, 1, 1);
+    await tryImport(path);
+  }
+  expect(readFileSync(log, "utf8")).toBe("ab");
 });
 
 test.concurrent("Ctrl-C ends a policy that loops in virtual time, before the watchdog does", async ({ expect }) => {

@@ -2,6 +2,7 @@
 
 import type { Locate } from "../../base/schema.js";
 import { loadPolicy } from "../../engines/policy-module.js";
+import { tryImport } from "../../engines/trial-import.js";
 import { digestOf } from "../../formats/digest.js";
 import type { Scenario } from "../../formats/scenario.js";
 import { SWEEP_FORMAT, SWITCHES, type SweepStamp, TUNABLES, type Tunables } from "../../formats/sweep-result.js";
@@ -98,6 +99,7 @@ export async function planJobs(points: readonly Scenario[], context: PlanContext
   for (const { policy } of points) {
     if (policy === undefined || policies.has(policy)) continue;
     policies.set(policy, await inputs.contentOf(policy));
+    await tryImport(policy, context.signal);
     await loadPolicy(policy);
   }
   const keys = tunableKeys(points);
