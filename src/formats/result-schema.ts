@@ -82,6 +82,7 @@ const run = z.looseObject({
   costs: z.string().optional(),
   ...each(z.int().min(1), "cpus", "pageSize"),
   ...each(amount, "seed", "allocs", "frees", "failures", "seconds", "wallSeconds"),
+  endedEarly: z.boolean().optional(),
   interrupted: z.boolean(),
   invariants: z.literal("ok"),
   phases: z.array(z.looseObject({ name: z.string(), ...each(amount, "ops", "nsPerOp") })),

@@ -114,6 +114,8 @@ export interface RunResult {
   /** Whether a longer run would give the same rates, and if not, what was still moving. */
   steady?: boolean;
   unsettled?: Unsettled[];
+  /** After a warm-up was asked for, the workloads ended by themselves before the measurement did. */
+  endedEarly?: boolean;
   /** It was told to stop before its end. */
   interrupted: boolean;
   invariants: "ok";

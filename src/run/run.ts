@@ -134,7 +134,7 @@ async function withoutWarmup(options: RunOptions, context: RunContext): Promise<
   const { interrupted, warnings } = finished.result;
   const outcome = interrupted ? "nothing was measured" : "the figures are of a run without one";
   warnings.push(`the workloads ended during the warm-up, so ${outcome}`);
-  return finished;
+  return interrupted ? finished : { ...finished, result: { ...finished.result, endedEarly: true } };
 }
 
 /** Boots, runs, checks the invariants and sums up. */
@@ -170,9 +170,11 @@ export async function runScenario(options: RunOptions, context: RunContext = {})
       window.closesNs,
     );
     if (plan.warmupNs && endNs <= window.opensNs) return await withoutWarmup(options, context);
+    const interrupted = job.control.stop.value !== 0;
     const result = summarize(prepared, execution, window, {
       costs: costs?.name,
-      interrupted: job.control.stop.value !== 0,
+      ...(plan.warmupNs && !interrupted && endNs < window.closesNs ? { endedEarly: true } : {}),
+      interrupted,
     });
     return { result, prepared, lockEvents: execution.lockEvents };
   } finally {

@@ -119,7 +119,7 @@ export function summarize(
   run: PreparedRun,
   execution: Execution,
   window: Window,
-  extra: Pick<RunResult, "costs" | "interrupted">,
+  extra: Pick<RunResult, "costs" | "endedEarly" | "interrupted">,
 ): RunResult {
   const { machine } = run.cpu;
   const cpuReports = execution.reports.slice(0, run.plan.cpus);

@@ -85,6 +85,19 @@ it("runs a sweep's short jobs again until they settle, and judges those runs", a
   expect(verdict.scenarios[0].recommended).toBe("default");
 });
 
+it("does not ask for a warm-up of a load that ends by itself", async () => {
+  const hintFor = async (options) => {
+    const base = { machine: "64M", cpus: 1, engine: "virtual", ...options };
+    return (await sweep({ base, vary: { batch: [7] }, jobs: 1 })).verdict.scenarios[0].undecided?.text;
+  };
+  const event = (name) =>
+    `a-1 [000] .... 1.0: mm_page_${name}: page=0 pfn=5 order=0 migratetype=0 gfp_flags=GFP_KERNEL\n`;
+  writeFileSync(file("trace.txt"), event("alloc") + event("free"));
+  writeFileSync(file("once.mjs"), "export default function* (task) { yield* task.alloc(100); }");
+  expect(await hintFor({ workload: file("once.mjs") })).toMatch(/workload ended.*until task.done$/);
+  expect(await hintFor({ workload: file("trace.txt") })).toMatch(/trace ended.*give a --duration/);
+});
+
 it("compares the switches that a sweep varies, and takes the others as its kernel", async () => {
   const base = { machine: "64M", workload: "bulk", cpus: 1, allocs: 50, engine: "virtual", with: ["batched-spill"] };
   const labelsOf = async (vary) => {

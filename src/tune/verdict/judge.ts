@@ -132,14 +132,22 @@ function settingVerdicts({ settings, sample }: ScenarioRuns, entrants: Entrant[]
   });
 }
 
-function explain({ reason, leader, trial }: Doubt, { search }: Terms, { params, sweep }: SweepResult): Undecided {
-  const cure =
-    params.untilSteady || sweep.settled
-      ? "give a longer --warmup and --duration, or --fill cache"
-      : "add --until-steady";
+/** No warm-up helps a load that ends by itself. */
+function whyUnsteady({ sample: { params, sweep, traces }, settings }: ScenarioRuns): string {
+  const ended = "ended before the runs had settled, so the figures hold for that one pass only";
+  if (traces.length > 0 && params.allocs === undefined && params.duration === undefined)
+    return `the trace ${ended}; give a --duration, and it plays over and over`;
+  if (settings.some(({ runs }) => runs.some((run) => run.endedEarly && !run.steady)))
+    return `the workload ${ended}; make it loop until task.done`;
+  const tried = params.untilSteady || sweep.settled;
+  const cure = tried ? "give a longer --warmup and --duration, or --fill cache" : "add --until-steady";
+  return `the runs had not settled, so their figures may not last; ${cure}`;
+}
+
+function explain({ reason, leader, trial }: Doubt, { search }: Terms, scenario: ScenarioRuns): Undecided {
   const longer = `give --budget ${search?.neededSeconds}s`;
   const texts = {
-    unsteady: `the runs had not settled, so their figures may not last; ${cure}`,
+    unsteady: whyUnsteady(scenario),
     costs: printable(
       `with ${trial?.name} and another seed, the choice between the default and ${leader} flips; ${trial?.measure}`,
     ),
@@ -154,7 +162,7 @@ function recommend(
   [base, ...rivals]: readonly Entrant[],
   goal: Goal,
   terms: Terms,
-  sample: SweepResult,
+  scenario: ScenarioRuns,
 ): Recommendation {
   const cutShort = terms.search?.untried.some(isStock);
   const among = (entrants: readonly Entrant[], aim: Goal): ReturnType<typeof decide> => {
@@ -167,7 +175,7 @@ function recommend(
     recommended: chosen?.label,
     recommendedStock: among(rivals.filter(isStock), goal).chosen?.label,
     byGoal: Object.fromEntries(others.filter(([, label]) => label !== undefined)),
-    undecided: doubt && explain(doubt, terms, sample),
+    undecided: doubt && explain(doubt, terms, scenario),
   };
 }
 
@@ -183,7 +191,7 @@ export function judgeScenario(scenario: ScenarioRuns, terms: Terms = {}): Scenar
   const entrants = entrantsOf(scenario, search !== undefined);
   const verdict = { title: scenario.title, kernel, cpus, engine, settings: settingVerdicts(scenario, entrants, goal) };
   if (!isDefault(scenario.settings[0].changes) || (entrants.length === 1 && !search)) return verdict;
-  const advice = recommend(entrants, goal, terms, scenario.sample);
+  const advice = recommend(entrants, goal, terms, scenario);
   const rival = chiefRival(entrants, advice, goal);
   const setting = scenario.settings.find(({ label }) => label === rival);
   return { ...verdict, ...advice, reproduce: setting && sweepCommandFor(setting, goal, file) };
