@@ -42,6 +42,12 @@ export const RUN_FLAGS: readonly RunFlag[] = [
   { key: "engine", value: "E", help: "threads or virtual (default: threads if the CPUs fit this host's cores)" },
   { key: "costs", value: "MODEL", help: "virtual time's cost model: a preset, or a file from calibrate" },
   { key: "fill", value: "WHAT", help: "memory at the start: none (default), cache, or machine: as its files say" },
+  {
+    key: "standIn",
+    value: "N",
+    numeric: true,
+    help: "simulate one node for all, with 1/N of its memory; 0: the whole",
+  },
   { key: "lru", value: "KIND", help: "classic or multi-gen (default: as the machine's files say, else classic)" },
   { key: "swap", value: "SIZE", help: "swap space (default: none)" },
   { key: "cmdline", value: "WORDS", help: "add to the kernel command line" },

@@ -46,6 +46,7 @@ const pcp = z
   })
   .transform((fields) => unmeasured(fields, "hitRate"));
 
+const memory = z.looseObject(each(amount, "managedPages", "reservedPages", "pcpLimitPages"));
 const stall = z.looseObject(each(amount, "count", "seconds", "p50", "p99", "max"));
 const failedAllocs = z.looseObject({ gfp: z.string(), ...each(amount, "group", "order", "count") });
 const pacing = z.looseObject({
@@ -89,7 +90,8 @@ const run = z.looseObject({
   locks: z.array(lock),
   lockClasses: z.looseObject(each(lock, "zone", "lru")),
   pcp,
-  memory: z.looseObject(each(amount, "managedPages", "reservedPages", "pcpLimitPages")).optional(),
+  memory: memory.optional(),
+  standIn: z.looseObject({ ...each(z.int().min(1), "nodes", "shrink"), memory, highMax: amount }).optional(),
   ...each(z.array(z.string()).optional(), "with", "without"),
   lru: z.enum(LRU_KINDS).optional(),
   warmupSeconds: amount.optional(),

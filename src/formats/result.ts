@@ -87,6 +87,22 @@ export interface PcpResult {
   policy: string;
 }
 
+/** All pages, those that the watermarks keep free, and the most that all pcp lists may hold. */
+export interface MemoryResult {
+  managedPages: number;
+  reservedPages: number;
+  pcpLimitPages: number;
+}
+
+/** The real machine has `nodes` times the CPUs of the run, and on each node `shrink` times the memory. */
+export interface StandInResult {
+  nodes: number;
+  shrink: number;
+  /** Of the real machine, with the run's settings. */
+  memory: MemoryResult;
+  highMax: number;
+}
+
 /** The optional fields that every run has are missing from the results of earlier releases. */
 export interface RunResult {
   format: typeof RESULT_FORMAT;
@@ -127,8 +143,10 @@ export interface RunResult {
   pacing?: PacingResult[];
   livelocks?: Livelock[];
   pcp: PcpResult;
-  /** At the end: all pages, those that the watermarks keep free, and the most that all pcp lists may hold. */
-  memory?: { managedPages: number; reservedPages: number; pcpLimitPages: number };
+  /** At the end. */
+  memory?: MemoryResult;
+  /** If a part of the machine ran in its place. All other figures are that part's. */
+  standIn?: StandInResult;
   vmstat: Record<string, number>;
   /** What the workloads and the events counted. */
   figures: Record<string, number>;

@@ -1,8 +1,10 @@
 import { type Zoneinfo, type ZoneReport, zoneLabel } from "../formats/machine/zoneinfo.js";
+import { foldDeltas, modFreePages } from "../linux/alloc/counters.js";
 import type { Cpu } from "../linux/alloc/cpu.js";
-import { idleSysctls, writeSysctls } from "../linux/alloc/derive.js";
-import { type BootSettings, bringUp, zoneFor } from "../linux/boot/bring-up.js";
+import { deriveAll, idleSysctls, writeSysctls } from "../linux/alloc/derive.js";
+import { type BootSettings, bringUp, emptyMachine, zoneFor } from "../linux/boot/bring-up.js";
 import { applySnapshot } from "../linux/boot/snapshot.js";
+import { type MachineLayout, pagesIn } from "../linux/memory/layout.js";
 import type { Machine } from "../linux/memory/machine.js";
 import { Watermark, type Zone } from "../linux/memory/zone.js";
 import { runAlone } from "../linux/sync/port.js";
@@ -66,12 +68,12 @@ function differences(machine: Machine, { zones }: Zoneinfo, withPagesets: boolea
  * Boots a resolved machine with its own kernel and sysctls, holds what it derived against the machine's zoneinfo,
  * and then applies the snapshot and the sysctls of `settings`.
  */
-export function startMachine(resolved: ResolvedMachine, settings: BootSettings = {}): StartedMachine {
+export function startMachine(resolved: ResolvedMachine, settings: BootSettings = {}, boot = bringUp): StartedMachine {
   const { layout, kernel, reported, snapshot } = resolved;
   // The real machine had finished growing by the time of its snapshot.
   const grown = snapshot ? { ...layout, deferredInit: false, unaccepted: [] } : layout;
   const own = { kernel: settings.kernel ?? kernel, lru: settings.lru ?? resolved.lru, sysctl: resolved.sysctl };
-  const cpu = bringUp(grown, { ...settings, ...own });
+  const cpu = boot(grown, { ...settings, ...own });
   const stockPagesets = settings.batch === undefined && settings.high === undefined && !settings.policy;
   const warnings = reported && !cpu.policy.watermarks ? differences(cpu.machine, reported, stockPagesets) : [];
   warnings.push(...idleSysctls(cpu, { ...resolved.sysctl, ...settings.sysctl }));
@@ -82,4 +84,22 @@ export function startMachine(resolved: ResolvedMachine, settings: BootSettings =
     warnings.push(`${unplaced} of the snapshot's free pages do not fit in the managed memory`);
   runAlone(writeSysctls(cpu, settings.sysctl ?? {}));
   return { cpu, warnings };
+}
+
+function countPages(layout: MachineLayout, settings: BootSettings = {}): Cpu {
+  const cpu = emptyMachine(layout, settings);
+  for (const each of layout.zones) {
+    const zone = zoneFor(cpu.machine, each);
+    zone.managed.value = pagesIn(each.managed);
+    modFreePages(cpu, zone, zone.managed.value);
+    foldDeltas(cpu, zone, cpu.pagesets[zone.id]);
+  }
+  deriveAll(cpu);
+  runAlone(writeSysctls(cpu, settings.sysctl ?? {}));
+  return cpu;
+}
+
+/** A machine with its sysctls, marks and pcp limits, but no page to allocate. Free lists take seconds for each TiB. */
+export function sizeUpMachine(resolved: ResolvedMachine, settings: BootSettings): StartedMachine {
+  return startMachine({ ...resolved, snapshot: undefined }, settings, countPages);
 }

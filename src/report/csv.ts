@@ -3,15 +3,16 @@
 import { stringify } from "csv-stringify/sync";
 import type { RunResult } from "../formats/result.js";
 import type { SweepResult } from "../formats/sweep-result.js";
-import { MEASURES } from "../tune/verdict/measures.js";
+import { cpusOf, MEASURES } from "../tune/verdict/measures.js";
 
 type Row = Record<string, unknown>;
 
 /** The options as they were given, but for those of which the result knows the outcome. */
-function optionCells({ params, workload, machine, kernel, cpus, engine, seed }: SweepResult): Row {
+function optionCells(result: SweepResult): Row {
+  const { params, workload, machine, kernel, engine, seed } = result;
   const { set, batch, high, batchScaleMax, policy, ...others } = params;
   const sysctls = Object.entries(set ?? {}).map(([key, value]) => [key, [value].flat().join(" ")]);
-  const known = { workload, machine, kernel, cpus, engine, seed };
+  const known = { workload, machine, kernel, cpus: cpusOf(result), engine, seed };
   return { ...known, batch, high, batchScaleMax, policy, ...Object.fromEntries(sysctls), ...renamed(others), ...known };
 }
 

@@ -14,7 +14,7 @@ import { checkHostMemory } from "../linux/boot/bring-up.js";
 import { reserveSlotsWith } from "../linux/boot/fill.js";
 import { cpuCountOf } from "../linux/memory/layout.js";
 import { type ResolvedMachine, resolveMachine } from "../machines/resolve.js";
-import { startMachine } from "../machines/start.js";
+import { sizeUpMachine, startMachine } from "../machines/start.js";
 import type { RunPlan } from "../workloads/plan.js";
 import type { ActorReport } from "../workloads/tally.js";
 import { engineFor } from "./choose-engine.js";
@@ -26,13 +26,16 @@ import { planEvents } from "./plan-events.js";
 import { planGroups, spareSlots } from "./plan-groups.js";
 import { refuseUnknownParams } from "./plan-params.js";
 import { bootSettings } from "./settings.js";
+import { type StandIn, standInFor } from "./stand-in.js";
 
 const DEFAULT_SEED = 1;
 const DEFAULT_MIB = { least: 512, perCpu: 256 };
 
 export interface PreparedRun {
   engine: "threads" | "virtual";
+  /** The real machine, even where a stand-in runs. */
   resolved: ResolvedMachine;
+  standIn?: StandIn;
   /** CPU 0, for use while no engine runs. */
   cpu: Cpu;
   plan: RunPlan;
@@ -55,6 +58,8 @@ interface PrepareContext {
   /** Makes a folder for scratch files, which the caller removes. */
   scratchFolder(): string;
   signal?: AbortSignal;
+  /** The run is only looked at, so its machine needs no pages. */
+  dry?: boolean;
 }
 
 /** A trace's group gets the trace's own CPU count unless it names one. */
@@ -139,7 +144,14 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   const cpusPlace = locate([scenario.cpus === undefined && scenario.groups ? "groups" : "cpus"]);
   const compiled = await compileTraces(specs, context);
   const traces = compiled.map((trace) => trace.summary);
-  const { resolved, cpus } = machineFor(scenario, specs, traces, cpusPlace);
+  const real = machineFor(scenario, specs, traces, cpusPlace);
+  if (scenario.policy !== undefined) await tryImport(scenario.policy, context.signal);
+  const custom = scenario.policy === undefined ? undefined : await loadPolicy(scenario.policy);
+  const settings = { ...bootSettings(scenario, real.resolved, locate), policy: custom };
+  const standIn = standInFor(scenario, real, settings, locate);
+  const resolved = standIn?.part ?? real.resolved;
+  const cpus = real.cpus / (standIn?.nodes ?? 1);
+  if (standIn) Object.assign(specs[0], { cpus, blocks: standIn.blocks ?? specs[0].blocks });
   const counts = shareOutCpus(specs, cpus, cpusPlace);
   const notes = [...resolved.notes, ...new Set(compiled.flatMap((trace) => trace.notes))];
   const engine = chooseEngine(scenario, cpus, notes);
@@ -149,13 +161,11 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
     enforceLimit("threads", cpus + kthreads.length, cpusPlace, "use fewer CPUs, or the virtual engine");
 
   const { fill = "none", seed = DEFAULT_SEED } = scenario;
-  if (scenario.policy !== undefined) await tryImport(scenario.policy, context.signal);
-  const custom = scenario.policy === undefined ? undefined : await loadPolicy(scenario.policy);
-  const settings = bootSettings(scenario, resolved, locate);
   const cgroups = planCgroups(scenario, specs, counts, resolved.layout);
   const kthreadNodes = kthreads.map(({ node }) => node);
+  const start = context.dry ? sizeUpMachine : startMachine;
   const { cpu, warnings } = blocking(() =>
-    startMachine(grownFor(fill, resolved), { ...settings, cgroups: cgroups.count, policy: custom, kthreadNodes }),
+    start(grownFor(fill, resolved), { ...(standIn?.settings ?? settings), cgroups: cgroups.count, kthreadNodes }),
   );
   const anonymous = blocking(() => fillMachine(fill, cpu, resolved, locate(["fill"])));
   const { machine } = cpu;
@@ -172,7 +182,8 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   reserveSlotsWith(cpu, anonymous, spareSlots(groups, machine));
   return {
     engine,
-    resolved,
+    resolved: real.resolved,
+    standIn,
     cpu,
     plan,
     unusedOptions: (reports) => unusedOptions(scenario, specs, { plan, reports }, locate),

@@ -20,6 +20,7 @@ import { listedPages } from "../linux/memory/reclaimable.js";
 import { parkedPages } from "../linux/memory/vmstat.js";
 import { RunControl } from "../workloads/control.js";
 import { type Blocking, type PreparedRun, prepareRun } from "./prepare.js";
+import { costsOn, describeStandIn } from "./stand-in.js";
 import { summarize } from "./summarize.js";
 
 const PROGRESS_MS = 100;
@@ -152,7 +153,8 @@ export async function runScenario(options: RunOptions, context: RunContext = {})
     const { machine, kernel } = prepared.cpu;
     const plan = { ...prepared.plan, lockEventLimit: context.lockEventLimit ?? 0 };
     for (const note of prepared.notes) context.onNote?.(note);
-    const costs = prepared.engine === "virtual" ? costsFor(scenario, context) : undefined;
+    if (prepared.standIn) context.onNote?.(`${describeStandIn(prepared.standIn)}; the figures are its own`);
+    const costs = prepared.engine === "virtual" ? costsOn(prepared.standIn, costsFor(scenario, context)) : undefined;
     prepared.warnings.push(...garbledNames({ machine: prepared.resolved.name, "cost model": costs?.name }));
     const job = {
       machine,

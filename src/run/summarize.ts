@@ -7,27 +7,38 @@ import type { Execution } from "../engines/engine.js";
 import type { Counters } from "../engines/observer/counters.js";
 import { describeLivelock } from "../engines/observer/livelock.js";
 import type { Observation } from "../engines/observer/observer.js";
-import { type FailedAllocs, type PcpResult, RESULT_FORMAT, type RunResult, unmeasured } from "../formats/result.js";
+import {
+  type FailedAllocs,
+  type MemoryResult,
+  type PcpResult,
+  RESULT_FORMAT,
+  type RunResult,
+  type StandInResult,
+  unmeasured,
+} from "../formats/result.js";
 import { formatGfp } from "../linux/alloc/gfp-names.js";
 import { totalReservePages } from "../linux/alloc/zone-marks.js";
 import { VmEvent } from "../linux/memory/events.js";
 import type { Machine } from "../linux/memory/machine.js";
-import { PcpCounter } from "../linux/memory/pageset.js";
+import { type Pageset, PcpCounter } from "../linux/memory/pageset.js";
 import { switchesOf } from "../linux/versions/switches.js";
 import type { RunPlan } from "../workloads/plan.js";
 import type { ActorReport } from "../workloads/tally.js";
 import type { Window } from "../workloads/window.js";
 import type { PreparedRun } from "./prepare.js";
+import type { StandIn } from "./stand-in.js";
 import { summarizeLocks, summarizeStalls } from "./summarize-locks.js";
 import { pacingWarnings, summarizePacing } from "./summarize-pacing.js";
+
+function largestZonesPageset({ zones }: Machine): Pageset {
+  return zones.reduce((largest, zone) => (zone.managed.value > largest.managed.value ? zone : largest)).pageset(0);
+}
 
 function summarizePcp({ cpu }: PreparedRun, { counters, timeline }: Observation): PcpResult {
   const { pcp, parked } = counters;
   const served = pcp[PcpCounter.NumaHit] + pcp[PcpCounter.NumaMiss];
   const samples = [...timeline.parked, parked];
-  const { batch, highMin, highMax } = cpu.machine.zones
-    .reduce((largest, zone) => (zone.managed.value > largest.managed.value ? zone : largest))
-    .pageset(0);
+  const { batch, highMin, highMax } = largestZonesPageset(cpu.machine);
   const figures = {
     ...(served > 0 && { hitRate: 1 - (pcp[PcpCounter.Refills] + pcp[PcpCounter.Bypasses]) / served }),
     ...{ refills: pcp[PcpCounter.Refills], spills: pcp[PcpCounter.Spills], parked },
@@ -37,7 +48,7 @@ function summarizePcp({ cpu }: PreparedRun, { counters, timeline }: Observation)
   return unmeasured(figures, "hitRate");
 }
 
-function summarizeMemory(machine: Machine): RunResult["memory"] {
+function summarizeMemory(machine: Machine): MemoryResult {
   const zones = machine.populatedZones();
   return {
     managedPages: sumOf(zones, (zone) => zone.managed.value),
@@ -47,6 +58,10 @@ function summarizeMemory(machine: Machine): RunResult["memory"] {
       return Math.min(limits, zone.managed.value);
     }),
   };
+}
+
+function summarizeStandIn({ nodes, shrink, whole }: StandIn): StandInResult {
+  return { nodes, shrink, memory: summarizeMemory(whole), highMax: largestZonesPageset(whole).highMax };
 }
 
 function summarizeFailures({ groups }: RunPlan, reports: readonly ActorReport[]): FailedAllocs[] {
@@ -122,6 +137,7 @@ export function summarize(
   extra: Pick<RunResult, "costs" | "endedEarly" | "interrupted">,
 ): RunResult {
   const { machine } = run.cpu;
+  const { standIn } = run;
   const cpuReports = execution.reports.slice(0, run.plan.cpus);
   const { observation } = execution;
   const { counters, timeline, unsettled, livelocks } = observation;
@@ -159,6 +175,7 @@ export function summarize(
     livelocks,
     pcp: summarizePcp(run, observation),
     memory: summarizeMemory(machine),
+    ...(standIn && { standIn: summarizeStandIn(standIn) }),
     vmstat: counters.vmstat,
     figures,
     traces: run.traces,

@@ -2,6 +2,7 @@
 import { formatCount, formatPercent, formatRate } from "../../base/table.js";
 import { counted, formatDuration, formatSize } from "../../base/units.js";
 import { isAtLeast } from "../../base/versions.js";
+import { describeStandIn } from "../../run/stand-in.js";
 import { type Aim, GOALS } from "../../tune/verdict/goals.js";
 import { groupBy } from "../../tune/verdict/groups.js";
 import type { ScenarioVerdict, SettingVerdict, Terms } from "../../tune/verdict/judge.js";
@@ -77,13 +78,14 @@ function keep({ figures }: SettingVerdict, { goal = "balanced", search }: Terms)
   return { heading: "Recommended", text: `${what}. ${why}`, details };
 }
 
-function stockAdvice({ settings, kernel, recommendedStock }: ScenarioVerdict): Advice {
+function stockAdvice({ settings, kernel, recommendedStock }: ScenarioVerdict, { search }: Terms): Advice {
   const [base, ...others] = settings;
   const say = (text: string): Advice => ({ heading: "On a stock kernel", text, details: [] });
   const stock = others.find(({ label }) => label === recommendedStock);
   if (stock) return propose("On a stock kernel", stock, base);
   if (recommendedStock === undefined) return say("these runs cannot tell.");
   if (others.some(isStock)) return say("keep the default; no sysctl tried is clearly better.");
+  if (search) return say("keep what you have; no sysctl bears on this load.");
   const hint = isAtLeast(kernel, "6.1") ? " zonelock tune searches them." : "";
   return say(`keep the default; no sysctl was tried by itself.${hint}`);
 }
@@ -104,9 +106,23 @@ function trades({ settings, byGoal = {}, recommended, recommendedStock }: Scenar
 function chiefAdvice(verdict: ScenarioVerdict, base: SettingVerdict, terms: Terms): Advice[] {
   const { settings, recommended, undecided } = verdict;
   const best = settings.find(({ label }) => label === recommended);
-  if (!best) return [{ heading: "Cannot tell", text: `${undecided?.text}.`, details: [] }];
+  // A doubt about a patch leaves the advice for a stock kernel standing.
+  const stock = verdict.recommendedStock === undefined ? [] : [stockAdvice(verdict, terms)];
+  if (!best) return [{ heading: "Cannot tell", text: `${undecided?.text}.`, details: [] }, ...stock];
   if (best === base) return [keep(base, terms)];
-  return [propose("Recommended", best, base), ...(isStock(best) ? [] : [stockAdvice(verdict)])];
+  return [propose("Recommended", best, base), ...(isStock(best) ? [] : [stockAdvice(verdict, terms)])];
+}
+
+function standInAdvice({ standIn }: ScenarioVerdict, { search }: Terms): Advice[] {
+  if (!standIn) return [];
+  const figures =
+    "the sysctls, the reserve and the pcp limit are the whole machine's; throughput, parked memory and stalls are scaled up to it; lock times are the stand-in's";
+  const untried =
+    search && standIn.shrink > 1
+      ? [{ name: "left out", text: "rebuilds and patches, as a batch does not shrink" }]
+      : [];
+  const text = `${describeStandIn(standIn)}; --stand-in 0 runs all of it.`;
+  return [{ heading: "Stand-in", text, details: [{ name: "figures", text: figures }, ...untried] }];
 }
 
 export function adviceFor(verdict: ScenarioVerdict, terms: Terms): Advice[] {
@@ -119,5 +135,10 @@ export function adviceFor(verdict: ScenarioVerdict, terms: Terms): Advice[] {
   // Whoever ran a sweep has its command already.
   const again = reproduce &&
     terms.search && { heading: "Reproduce", text: "", details: [{ text: reproduce, isCommand: true }] };
-  return [...chiefAdvice(verdict, base, terms), ...trades(verdict), ...(again ? [again] : [])];
+  return [
+    ...chiefAdvice(verdict, base, terms),
+    ...trades(verdict),
+    ...standInAdvice(verdict, terms),
+    ...(again ? [again] : []),
+  ];
 }

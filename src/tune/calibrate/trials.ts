@@ -2,12 +2,12 @@
 // dozen runs of it, so a shorter and smaller run stands in: one with the same steady state.
 import { clamp } from "../../base/math.js";
 import { SECOND } from "../../base/units.js";
-import type { MachineDescription } from "../../formats/machine/description.js";
 import type { Measurement } from "../../formats/measurements.js";
 import type { Scenario } from "../../formats/scenario.js";
-import { cpuCountOf, pagesIn } from "../../linux/memory/layout.js";
+import { cpuCountOf } from "../../linux/memory/layout.js";
 import { BATCHES_PER_HIGH } from "../../linux/versions/pcp-rules.js";
-import { type ResolvedMachine, resolveMachine } from "../../machines/resolve.js";
+import { copiesIn, partOf } from "../../machines/part.js";
+import { resolveMachine } from "../../machines/resolve.js";
 import { startMachine } from "../../machines/start.js";
 import { defaultMachine } from "../../run/prepare.js";
 import { MAPPING_PAGES } from "../../workloads/builtin/page-fault.js";
@@ -42,34 +42,6 @@ export interface Trial extends Measurement {
   standIn: StandIn;
 }
 
-/** Nodes that are alike, and whose CPUs all fault in local pages, share no lock and do the same. */
-function copiesIn({ layout }: ResolvedMachine, cpus: number): number {
-  const { nodes } = layout;
-  const alike = nodes.every((node) => node.cpus.length === nodes[0].cpus.length && node.memory.length > 0);
-  return alike && cpus === cpuCountOf(layout) ? nodes.length : 1;
-}
-
-/** One of a machine's `copies`, with a share of its memory. */
-function partOf(
-  resolved: ResolvedMachine,
-  minFreeKbytes: number,
-  copies: number,
-  memoryShare: number,
-): MachineDescription {
-  const { layout, kernel, arch, sysctl } = resolved;
-  const { geometry, transparentHugepages } = layout;
-  const pageSize = 2 ** geometry.pageShift;
-  const nodes = layout.nodes.slice(copies > 1 ? -1 : 0).map(({ memory, cpus, distances }) => ({
-    memory: Math.ceil(pagesIn(memory) * memoryShare) * pageSize,
-    ...(copies > 1 || cpus.length === 0 ? { cpus: cpus.length } : { cpus: cpus.join(), distances }),
-  }));
-  // The marks, and with them `high` on some kernels, follow from the whole machine's size.
-  const settings = { ...sysctl, min_free_kbytes: Math.round((minFreeKbytes * memoryShare) / copies) };
-  // The low zones would not shrink, and would take most of what is left.
-  const zones = memoryShare < 1 && !geometry.zoneNames.includes("HighMem") && { zones: ["Normal" as const] };
-  return { arch, pageSize, kernel, transparentHugepages, nodes, sysctl: settings, ...zones };
-}
-
 function steadyFaults(run: Scenario, mapping: number, measuredRate?: number): StandIn {
   const resolved = resolveMachine(run.machine ?? defaultMachine(run.cpus ?? 1, []), {
     kernel: run.kernel,
@@ -77,7 +49,7 @@ function steadyFaults(run: Scenario, mapping: number, measuredRate?: number): St
   });
   const { sysctls, config } = startMachine(resolved, {}).cpu.machine;
   const allCpus = run.cpus ?? cpuCountOf(resolved.layout);
-  const copies = copiesIn(resolved, allCpus);
+  const copies = copiesIn(resolved.layout, allCpus);
   const cpus = allCpus / copies;
   const part = (memoryShare: number): Scenario =>
     copies === 1 && memoryShare === 1

@@ -52,7 +52,8 @@ export class Search {
     if (!base.steady) return;
     const stages = [
       [...early, ...this.acting(pressureKnobs(contest.machine, base, goal))],
-      this.acting(buildKnobs(contest.machine, base)),
+      // A batch counts in pages, and would weigh more on a shrunken node than on the real one.
+      Number(contest.base.standIn) > 1 ? [] : this.acting(buildKnobs(contest.machine, base)),
     ];
     this.want(probesOf(stages.flat()));
     for (const knobs of stages) await this.searchStage(knobs);

@@ -20,6 +20,7 @@ import { hardest, stepsFor } from "../verdict/needs.js";
 import { Budget } from "./budget.js";
 import { Contest } from "./contest.js";
 import { RUNS_TO_CONFIRM, Search } from "./search.js";
+import { withinReach } from "./shrink.js";
 import { completed, copyHostFiles, type Start, startFrom } from "./start.js";
 
 const DEFAULT_BUDGET = "60s";
@@ -145,7 +146,8 @@ class Tuning {
     for (const note of machine.notes) this.note(this.asHost(note));
     if (this.start.scenario.engine === "threads")
       this.note("ran in virtual time, since real threads time only this host");
-    const base = completed(scenario, machine, this.note);
+    const reach = { seconds: budget.seconds, lanes: runner.lanes };
+    const base = withinReach(completed(scenario, machine, this.note), machine, reach, this.note);
     this.contest = new Contest(base, machine, this.run);
     this.search = new Search(this.contest, goal, {
       lanes: runner.lanes,

@@ -14,6 +14,7 @@ import type { LruKind } from "../../linux/memory/lruvec.js";
 import { SYSCTL_NAMES } from "../../linux/memory/sysctl-values.js";
 import type { Switches } from "../../linux/versions/switches.js";
 import { prepareRun } from "../../run/prepare.js";
+import type { Outline } from "../../run/stand-in.js";
 
 export interface Survey {
   cpus: number;
@@ -25,6 +26,7 @@ export interface Survey {
   managedBytes: number;
   /** What the machine's files say is free, if they say what its memory holds. */
   reportedFreeBytes?: number;
+  outline: Outline;
   notes: string[];
 }
 
@@ -33,20 +35,23 @@ function freeShare(reports: readonly ReportedUsage[]): number {
   return sumOf(reports, ({ usage }) => usage.free) / Math.max(all, 1);
 }
 
-export async function survey(scenario: Scenario, locate: Locate, signal?: AbortSignal): Promise<Survey> {
+/** A `dry` one is quick on any machine, and takes no `fill`. */
+export async function survey(scenario: Scenario, locate: Locate, signal?: AbortSignal, dry = false): Promise<Survey> {
   // Booting does not wait for anything, so Ctrl-C needs a turn of the event loop.
   await setImmediate();
   signal?.throwIfAborted();
   const scratch = mkdtempSync(join(tmpdir(), "zonelock-"));
   try {
     const options = { ...scenario, engine: scenario.engine ?? "virtual" };
-    const { cpu, plan, notes, resolved } = await prepareRun(options, { locate, signal, scratchFolder: () => scratch });
-    const { config, sysctls, zones, layout } = cpu.machine;
+    const prepared = await prepareRun(options, { locate, signal, dry, scratchFolder: () => scratch });
+    const { cpu, plan, notes, resolved, standIn } = prepared;
+    const { config, sysctls, zones, layout } = standIn?.whole ?? cpu.machine;
     const managedBytes = sumOf(zones, (zone) => zone.eventuallyManaged) * 2 ** layout.geometry.pageShift;
     const values = Object.fromEntries(SYSCTL_NAMES.map((name) => [name, sysctls.get(name)]));
     return {
       ...{ cpus: plan.cpus, kernel: config.kernel, batchScaleMax: config.batchScaleMax, lru: config.lru, notes },
       ...{ managedBytes, reportedFreeBytes: resolved.usage && Math.round(freeShare(resolved.usage) * managedBytes) },
+      outline: { layout: resolved.layout, usage: resolved.usage, sysctl: resolved.sysctl },
       sysctls: { ...values, lowmem_reserve_ratio: sysctls.lowmemReserveRatios },
     };
   } finally {

@@ -36,5 +36,5 @@ export function runTask({ scenario, costs, cancelled }: SweepTask): Promise<RunR
 }
 
 export function surveyTask({ scenario, cancelled }: SweepTask): Promise<Survey> {
-  return untilCancelled(cancelled, (signal) => survey(scenario, locateIn("options"), signal));
+  return untilCancelled(cancelled, (signal) => survey(scenario, locateIn("options"), signal, true));
 }

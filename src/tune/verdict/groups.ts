@@ -14,6 +14,7 @@ import {
   type Tunables,
 } from "../../formats/sweep-result.js";
 import { BATCHES_PER_HIGH } from "../../linux/versions/pcp-rules.js";
+import { cpusOf } from "./measures.js";
 
 export interface SettingRuns {
   label: string;
@@ -115,6 +116,7 @@ function valueText(value: unknown): string {
 
 function optionWords(key: string, value: unknown): string[] {
   if (value === true) return [key.replace(/[A-Z]/g, " $&").toLowerCase()];
+  if (key === "standIn") return [`stand-in ${valueText(value)}`];
   if (key === "params") return Object.entries(value ?? {}).map(([name, given]) => `${name}=${valueText(given)}`);
   return [`${key} ${valueText(value)}`];
 }
@@ -124,13 +126,13 @@ function titleParts(results: readonly SweepResult[]): string[] {
   const varies = (key: string): boolean =>
     results.some(({ params, sweep }) => key in sweep.changes || String(params[key]) !== String(result.params[key]));
   const compared = new Set<string>(SWITCHES.filter(varies));
-  const { workload, machine, kernel, cpus, engine, params } = result;
+  const { workload, machine, kernel, engine, params } = result;
   const others = Object.entries(params).filter(([key]) => !IN_TITLE.has(key) && !compared.has(key));
   return [
     workload,
     machine === "machine" ? "machine as described" : `machine ${machine}`,
     `Linux ${kernel}`,
-    counted(cpus, "CPU"),
+    counted(cpusOf(result), "CPU"),
     `engine ${engine}`,
     ...others.flatMap(([key, value]) => optionWords(key, value)).sort(),
     ...(isLoneRun(result) ? [`pcp ${result.pcp.policy}`, `batch ${result.pcp.batch}`, `seed ${result.seed}`] : []),

@@ -1,11 +1,11 @@
 // From results to a verdict. docs/tuning.md explains each field.
 import type { KernelVersion } from "../../base/versions.js";
-import type { RunResult } from "../../formats/result.js";
+import type { RunResult, StandInResult } from "../../formats/result.js";
 import { isDefault, type SweepResult, type Tunables } from "../../formats/sweep-result.js";
 import { type Doubt, decide, type Entrant } from "./choose.js";
 import { type Aim, chiefAim, dominates, GOALS, type Goal, gainIn, scoreOf } from "./goals.js";
 import { groupResults, printable, type ScenarioRuns, type SettingRuns } from "./groups.js";
-import { type Figures, figuresOf, type Summary, summaryOf, weigh } from "./measures.js";
+import { cpusOf, type Figures, figuresOf, type Summary, summaryOf, weigh } from "./measures.js";
 import { type MissingJobs, missingFrom } from "./missing.js";
 import { type Effort, hardest, isStock, type Step, stepsFor } from "./needs.js";
 import { distanceOf, priceOf } from "./price.js";
@@ -45,6 +45,8 @@ export interface ScenarioVerdict {
   kernel: KernelVersion;
   cpus: number;
   engine: RunResult["engine"];
+  /** If one of so many `nodes` ran for the machine, with 1/`shrink` of its memory. */
+  standIn?: Pick<StandInResult, "nodes" | "shrink">;
   /** The default comes first, if it was measured. */
   settings: SettingVerdict[];
   /** The label of the best setting: `default` if none is clearly better. Missing if the runs cannot tell. */
@@ -187,9 +189,13 @@ function chiefRival([base, ...rivals]: readonly Entrant[], advice: Recommendatio
 
 export function judgeScenario(scenario: ScenarioRuns, terms: Terms = {}): ScenarioVerdict {
   const { goal = "balanced", search, file } = terms;
-  const { kernel, cpus, engine } = scenario.sample;
+  const { kernel, engine, standIn } = scenario.sample;
   const entrants = entrantsOf(scenario, search !== undefined);
-  const verdict = { title: scenario.title, kernel, cpus, engine, settings: settingVerdicts(scenario, entrants, goal) };
+  const verdict = {
+    ...{ title: scenario.title, kernel, cpus: cpusOf(scenario.sample), engine },
+    ...(standIn && { standIn: { nodes: standIn.nodes, shrink: standIn.shrink } }),
+    settings: settingVerdicts(scenario, entrants, goal),
+  };
   if (!isDefault(scenario.settings[0].changes) || (entrants.length === 1 && !search)) return verdict;
   const advice = recommend(entrants, goal, terms, scenario);
   const rival = chiefRival(entrants, advice, goal);

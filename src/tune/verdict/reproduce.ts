@@ -9,7 +9,7 @@ import { printable, type SettingRuns } from "./groups.js";
 export const FLAGGED_KEYS = [
   ..."machine cpus kernel workload order gfp batch high batchScaleMax policy allocs duration".split(" "),
   ..."engine costs swap cmdline arch pageSize cpusPerNode fill warmup lru".split(" "),
-  ..."untilSteady think rate pauses workingSet cgroups fromSnapshot".split(" "),
+  ..."untilSteady think rate pauses workingSet cgroups fromSnapshot standIn".split(" "),
 ];
 
 /** The scenario file that the options came from, as it was read. */
