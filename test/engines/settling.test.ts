@@ -6,16 +6,21 @@ import { resultOf } from "../support.js";
 const STEP_NS = 2e6;
 
 /** Runs `--until-steady` on a made-up load, whose attempts a microsecond are `rateAt` its age. */
-function runUntilSteady(rateAt) {
+function runUntilSteady(rateAt, unusedAt = () => 0) {
   const trend = new Trend({ zones: [] }, 1);
   const plan = { untilSteady: true, cpus: 1, durationNs: Number.POSITIVE_INFINITY };
   const settling = new Settling({ plan, control: { mailboxes: [], groupRounds: [{}] } }, trend);
-  let opened: { ns: number; attempts: number } | undefined;
+  let opened: { ns: number; attempts: number; unusedPages: number } | undefined;
   for (let [ns, attempts] = [0, 0]; ; ns += STEP_NS) {
-    const probe = { ns, attempts, pagesAllocated: attempts, freePages: 0, pcpHigh: 0 };
+    const probe = { ns, attempts, pagesAllocated: attempts, freePages: 0, unusedPages: unusedAt(ns), pcpHigh: 0 };
     trend.probes.push(probe);
     if (opened && settling.hasSeenEnough(opened, ns, 0))
-      return { warmedBy: opened.attempts, attempts, moved: settling.unsettled(opened.ns, ns) };
+      return {
+        warmedBy: opened.attempts,
+        attempts,
+        borrowed: opened.unusedPages - probe.unusedPages,
+        moved: settling.unsettled(opened.ns, ns),
+      };
     if (!opened && settling.isWarm(ns, attempts)) opened = probe;
     attempts += (rateAt(ns + STEP_NS) * STEP_NS) / 1000;
   }
@@ -32,6 +37,14 @@ test("a window that keeps drifting is given up early, as not steady", () => {
   const { attempts, moved } = runUntilSteady((ns) => 5 * (ns / 2e8) ** (ns < 2.1e8 ? -0.06 : -0.3));
   expect(attempts).toBeLessThan(5 * 2 ** 20);
   expect(moved).toEqual(["throughput"]);
+});
+
+test("a window under waves of reclaim ends with as much memory unused as it began", () => {
+  const { warmedBy, attempts, borrowed } = runUntilSteady(
+    () => 5,
+    (ns) => 2e5 * (1 + Math.sin(ns / 1.1e7)),
+  );
+  expect(Math.abs(borrowed)).toBeLessThan(0.02 * (attempts - warmedBy));
 });
 
 test("a window that ends with a round is steady there, not only before", async () => {

@@ -62,7 +62,17 @@ export class Settling {
     const attempts = this.trend.gain("attempts", fromNs, ageNs);
     if (spanNs >= LONGEST_WARMUP.ns || attempts >= LONGEST_WARMUP.attempts) return true;
     if (spanNs >= LOST_WINDOW.warmups * fromNs && attempts >= LOST_WINDOW.attempts) return true;
-    return spanNs >= fromNs / 2 && this.isCalm(fromNs, ageNs, TOLERANCE.steady);
+    return spanNs >= fromNs / 2 && this.isCalm(fromNs, ageNs, TOLERANCE.steady) && this.isPaidFor(fromNs, ageNs);
+  }
+
+  /**
+   * Reclaim comes in waves, and a window from a crest to a trough has used pages that it did not pay to reclaim. Its
+   * halves may agree all the same. A load with rounds keeps to those instead.
+   */
+  private isPaidFor(fromNs: number, toNs: number): boolean {
+    const { trend } = this;
+    const borrowed = Math.abs(trend.gain("unusedPages", fromNs, toNs));
+    return this.rounds.usualNs > 0 || borrowed <= WAVE_ERROR * trend.gain("pagesAllocated", fromNs, toNs);
   }
 
   isWarm(ageNs: number, attempts: number): boolean {

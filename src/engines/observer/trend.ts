@@ -21,6 +21,8 @@ export interface Probe {
   attempts: number;
   pagesAllocated: number;
   freePages: number;
+  /** Free, or on the pcp lists of the run's CPUs. */
+  unusedPages: number;
   /** Summed over the pagesets of the run's CPUs that have allocated. */
   pcpHigh: number;
 }
@@ -51,11 +53,13 @@ export class Trend {
   /** When it is full it drops every other probe, so its size is bounded. */
   probe(ns: number): Probe {
     const { machine, pagesets } = this;
+    const freePages = sumOf(machine.zones, (zone) => zone.freePages);
     const probe = {
       ns,
       attempts: attemptsOn(machine),
       pagesAllocated: sumOf(pagesets, (pcp) => pcp.counter(PcpCounter.PagesAllocated)),
-      freePages: sumOf(machine.zones, (zone) => zone.freePages),
+      freePages,
+      unusedPages: freePages + sumOf(pagesets, (pcp) => pcp.count),
       pcpHigh: sumOf(pagesets, (pcp) => (pcp.counter(PcpCounter.PagesAllocated) > 0 ? pcp.high : 0)),
     };
     if (this.probes.length === MOST_PROBES) this.probes = this.probes.filter((_, index) => index % 2 === 0);
