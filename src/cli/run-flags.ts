@@ -46,7 +46,7 @@ export const RUN_FLAGS: readonly RunFlag[] = [
     key: "standIn",
     value: "N",
     numeric: true,
-    help: "simulate one node for all, with 1/N of its memory; 0: the whole",
+    help: "simulate 1/N of the memory; under page-fault, one node for all",
   },
   { key: "lru", value: "KIND", help: "classic or multi-gen (default: as the machine's files say, else classic)" },
   { key: "swap", value: "SIZE", help: "swap space (default: none)" },

@@ -80,7 +80,9 @@ export const scenarioSchema = z
     cpusPerNode: whole(1, 1e6),
     fromSnapshot: z.boolean().describe("Start as fragmented as the machine's buddyinfo or pagetypeinfo"),
     fill: z.enum(["none", "cache", "machine"]).describe("What memory holds at the start"),
-    standIn: whole(0, 1024).describe("Simulate one node for all, with 1/N of its memory; 0 simulates the whole"),
+    standIn: whole(0, 1024).describe(
+      "Simulate 1/N of the memory, and under page-fault one node for all; 0 simulates the whole",
+    ),
     kernel: kernelVersionSchema,
     with: z.array(z.string()).describe("Named changes to add to the profile; zonelock kernels lists them"),
     without: z.array(z.string()).describe("Named changes to take out of the profile"),

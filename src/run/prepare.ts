@@ -164,7 +164,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   const cgroups = planCgroups(scenario, specs, counts, resolved.layout);
   const kthreadNodes = kthreads.map(({ node }) => node);
   const start = context.dry ? sizeUpMachine : startMachine;
-  const { cpu, warnings } = blocking(() =>
+  const { cpu, ...started } = blocking(() =>
     start(grownFor(fill, resolved), { ...(standIn?.settings ?? settings), cgroups: cgroups.count, kthreadNodes }),
   );
   const anonymous = blocking(() => fillMachine(fill, cpu, resolved, locate(["fill"])));
@@ -175,6 +175,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   const policy = scenario.policy === undefined ? undefined : resolve(scenario.policy);
   const plan = { seed, ...timing, cpus, groups, events, actors, policy, lockEventLimit: 0 };
   checkHostMemory(resolved.layout, pagesUsed(plan));
+  const { warnings } = standIn ?? started;
   warnings.push(
     ...compiled.flatMap((trace) => trace.warnings),
     ...idleOptions(scenario, specs, { cpu, plan, engine }, locate),

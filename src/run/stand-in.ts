@@ -1,8 +1,7 @@
-// One node, with a part of its memory, in the place of a machine that takes too long. docs/tuning.md has the reasons.
+// A smaller machine in the place of one that takes too long. docs/tuning.md has the reasons.
 import { InputError } from "../base/errors.js";
 import { sumOf } from "../base/math.js";
 import type { Locate } from "../base/schema.js";
-import { flagOf } from "../base/shell.js";
 import type { CostModel } from "../engines/virtual/costs.js";
 import type { StandInResult } from "../formats/result.js";
 import type { Scenario } from "../formats/scenario.js";
@@ -39,6 +38,8 @@ export type Outline = Pick<ResolvedMachine, "layout" | "usage" | "sysctl">;
 export interface StandIn extends Omit<StandInResult, "memory" | "highMax"> {
   /** The real machine, good only for its sysctls, marks and limits. */
   whole: Machine;
+  /** Of its boot. */
+  warnings: string[];
   /** What to boot in its place. */
   part: ResolvedMachine;
   settings: BootSettings;
@@ -48,6 +49,11 @@ export interface StandIn extends Omit<StandInResult, "memory" | "highMax"> {
 
 export function mappingOf({ workload, blocks = MAPPING_PAGES }: Scenario): number | undefined {
   return workload === "page-fault" ? blocks : undefined;
+}
+
+/** For how many nodes each simulated one stands. Reclaim ties them together, so only page faults can do with one. */
+export function copiesFor(scenario: Scenario, { layout }: Outline): number {
+  return mappingOf(scenario) ? layout.nodes.length : 1;
 }
 
 /** Undefined if the machine's files do not tell. */
@@ -77,7 +83,7 @@ function obstacleInLoad(scenario: Scenario, shrink: number): string | undefined 
     Object.entries(scenario).find(
       ([key, value]) => value !== undefined && !HARMLESS.has(key) && (shrink > 1 || !UNSHRINKABLE.has(key)),
     ) ?? [];
-  if (key) return `${flagOf(key)} may act otherwise on a part of the machine`;
+  if (key) return `the option ${key} may act otherwise on a part of the machine`;
   if (shrink > 1 && (mappingOf(scenario) ?? Infinity) / shrink < LEAST_MAPPING)
     return `a mapping would have fewer than ${LEAST_MAPPING} pages`;
   return undefined;
@@ -109,14 +115,15 @@ function obstacleInMachine(scenario: Scenario, machine: Outline, cpus: number, s
   return undefined;
 }
 
-/** Why one node with 1/`shrink` of its memory would answer another question than the machine, if it would. */
+/** Why a stand-in with 1/`shrink` of the memory would answer another question than the machine, if it would. */
 export function obstacleTo(shrink: number, scenario: Scenario, machine: Outline, cpus: number): string | undefined {
   return obstacleInLoad(scenario, shrink) ?? obstacleInMachine(scenario, machine, cpus, shrink);
 }
 
 export function describeStandIn({ nodes, shrink }: Pick<StandIn, "nodes" | "shrink">): string {
-  const node = nodes > 1 ? `one of ${nodes} nodes` : "the one node";
-  return `${node}${shrink > 1 ? `, with 1/${shrink} of its memory and of any mapping,` : ""} stood in for the machine`;
+  const share = shrink > 1 ? `1/${shrink}` : "all";
+  if (nodes === 1) return `${share} of the memory stood in for the machine`;
+  return `one of ${nodes} nodes, with ${share} of its memory and of each mapping, stood in for the machine`;
 }
 
 export function standInFor(
@@ -130,17 +137,18 @@ export function standInFor(
   const obstacle = obstacleTo(shrink, scenario, resolved, cpus);
   if (obstacle) throw new InputError(locate(["standIn"]), `no part can stand in here: ${obstacle}`, "leave it out");
   const { name, lru, notes, layout } = resolved;
-  const nodes = layout.nodes.length;
-  const whole = sizeUpMachine(resolved, settings).cpu.machine;
+  const nodes = copiesFor(scenario, resolved);
+  const { cpu, warnings } = sizeUpMachine(resolved, settings);
+  const whole = cpu.machine;
   const mapping = mappingOf(scenario);
   // Under reclaim the min mark must keep its size: the CPUs' batches do, and would breach it and be throttled.
   const minFreeKbytes = whole.sysctls.get("min_free_kbytes") * (mapping ? 1 : shrink);
   const part = resolveMachine(partOf(resolved, minFreeKbytes, nodes, 1 / shrink, true));
-  const usage = usageOn(layout.nodes[nodes - 1], resolved);
+  const usage = usageOn(layout.nodes[layout.nodes.length - 1], resolved);
   // The part has its share of that already.
   const { min_free_kbytes: _, ...sysctl } = settings.sysctl ?? {};
   return {
-    ...{ nodes, shrink, whole, settings: { ...settings, sysctl } },
+    ...{ nodes, shrink, whole, warnings, settings: { ...settings, sysctl } },
     part: { ...part, name, lru, notes, usage: usage && [{ usage }] },
     blocks: mapping && Math.round(mapping / shrink),
   };

@@ -1,5 +1,6 @@
 import { expect, it } from "vitest";
 import { locateIn } from "../../src/base/schema.js";
+import { adviceFor } from "../../src/report/verdict/advice.js";
 import { run } from "../../src/run/run.js";
 import { Contest } from "../../src/tune/search/contest.js";
 import { Search } from "../../src/tune/search/search.js";
@@ -81,4 +82,10 @@ it("never recommends more than its budget has confirmed", async () => {
   }
   expect([...answers]).toEqual(["budget", FRACTION]);
   expect((await search(() => ({}), 2)).undecided.text).toMatch(/before every sysctl was tried; give --budget 90s/);
+});
+
+it("still advises a stock kernel when a patch is in doubt", async () => {
+  const verdict = await search(({ batch }, costs) => (batch > real.pcp.batch && !costs ? { rate: 150 } : {}));
+  const headings = adviceFor(verdict, { search: {} }).map(({ heading }) => heading);
+  expect(headings.slice(0, 2)).toEqual(["Cannot tell", "On a stock kernel"]);
 });

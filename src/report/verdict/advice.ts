@@ -119,7 +119,7 @@ function standInAdvice({ standIn }: ScenarioVerdict, { search }: Terms): Advice[
     "the sysctls, the reserve and the pcp limit are the whole machine's; throughput, parked memory and stalls are scaled up to it; lock times are the stand-in's";
   const untried =
     search && standIn.shrink > 1
-      ? [{ name: "left out", text: "rebuilds and patches, as a batch does not shrink" }]
+      ? [{ name: "left out", text: "rebuilds, patches and some fractions, as a batch does not shrink" }]
       : [];
   const text = `${describeStandIn(standIn)}; --stand-in 0 runs all of it.`;
   return [{ heading: "Stand-in", text, details: [{ name: "figures", text: figures }, ...untried] }];

@@ -7,6 +7,7 @@ import { type Goal, isBetter, MARGIN, SLIGHT, scoreOf } from "../verdict/goals.j
 import { weigh } from "../verdict/measures.js";
 import { type Contender, type Contest, withChanges } from "./contest.js";
 import { buildKnobs, type Knob, pagesetKnobs, pressureKnobs } from "./knobs.js";
+import { survivesShrinking } from "./shrink.js";
 
 /** Both edges of the costs, for a setting and for the default. */
 export const RUNS_TO_CONFIRM = 4;
@@ -52,14 +53,13 @@ export class Search {
     if (!base.steady) return;
     const stages = [
       [...early, ...this.acting(pressureKnobs(contest.machine, base, goal))],
-      // A batch counts in pages, and would weigh more on a shrunken node than on the real one.
-      Number(contest.base.standIn) > 1 ? [] : this.acting(buildKnobs(contest.machine, base)),
+      this.acting(buildKnobs(contest.machine, base)),
     ];
     this.want(probesOf(stages.flat()));
     for (const knobs of stages) await this.searchStage(knobs);
   }
 
-  /** Leaves out the values that the machine has already, or that do nothing on its kernel. */
+  /** Leaves out the values that the machine has already, that do nothing on its kernel, or that its stand-in cannot show. */
   private acting(knobs: readonly Knob[]): Knob[] {
     const { base, machine } = this.contest;
     // A high that the scenario pins stays pinned, and takes the meaning from the fraction.
@@ -71,7 +71,7 @@ export class Search {
         machine,
         () => {},
       );
-      return !isDefault(effective);
+      return !isDefault(effective) && survivesShrinking(changes, base, machine);
     };
     const unpinning = ({ high, ...changes }: Tunables): Tunables => (pins || !high ? changes : { ...changes, high });
     return knobs.map((knob) => knob.filter(acts).map(unpinning)).filter((knob) => knob.length > 0);

@@ -2,9 +2,11 @@
 // not the host's time, so that the same command runs the same comparison on a busy host.
 import { range, sumOf } from "../../base/math.js";
 import type { Scenario } from "../../formats/scenario.js";
+import type { Tunables } from "../../formats/sweep-result.js";
 import { pagesIn } from "../../linux/memory/layout.js";
 import { DEF_PRIORITY } from "../../linux/reclaim/scan-control.js";
-import { mappingOf, obstacleTo, roomOn } from "../../run/stand-in.js";
+import { highSize } from "../../linux/versions/pcp-rules.js";
+import { copiesFor, mappingOf, obstacleTo, roomOn } from "../../run/stand-in.js";
 import type { Survey } from "../sweep/survey.js";
 import { pagesetKnobs } from "./knobs.js";
 
@@ -19,6 +21,8 @@ const USEFUL_LANES = 4;
 /** A longer run is cut off before it is steady, whatever the budget. */
 const LONGEST_RUN = 2 ** 25;
 const STAND_IN_RUN = 2.5e6;
+/** By what factor a pcp list may be out of scale. */
+const HIGH_ERROR = 1.25;
 const SHRINKS = range(11).map((power) => 2 ** power);
 
 /** Of one steady run on `nodeCount` of the nodes. */
@@ -49,10 +53,27 @@ export function withinReach(
     onNote(`the runs will be slow, and no part of the machine can stand in for it: ${obstacle(1)}`);
     return scenario;
   }
-  // Only sysctls are tried on a shrunken node, and page faults on an old kernel answer to none.
+  // Only sysctls are tried on shrunken memory, and page faults on an old kernel answer to none.
   const mayShrink = !mappingOf(scenario) || pagesetKnobs(machine).length > 0;
   const sound = mayShrink ? SHRINKS.filter((shrink) => !obstacle(shrink)) : [1];
-  const pages = pagesToSimulate(scenario, machine, 1);
+  const copies = copiesFor(scenario, machine.outline);
+  const pages = pagesToSimulate(scenario, machine, nodeCount / copies);
   const shrink = pages <= affordable ? 1 : (sound.find((each) => pages / each <= STAND_IN_RUN) ?? Math.max(...sound));
-  return shrink * nodeCount > 1 ? { ...scenario, standIn: shrink } : scenario;
+  return shrink * copies > 1 ? { ...scenario, standIn: shrink } : scenario;
+}
+
+/** A batch counts in pages and does not shrink. Nor does a high of four batches, where several fractions would tie. */
+export function survivesShrinking(
+  { set, ...built }: Tunables,
+  { standIn: shrink = 0 }: Scenario,
+  machine: Survey,
+): boolean {
+  if (shrink <= 1) return true;
+  const fraction = Number(set?.["vm.percpu_pagelist_high_fraction"] ?? 0);
+  if (fraction === 0) return Object.keys(built).length === 0;
+  const [{ memory, cpus }] = machine.outline.layout.nodes;
+  const highOf = (managedPages: number): number =>
+    highSize({ batch: machine.batch, managedPages, cpus: cpus.length, lowMark: 0, highFraction: fraction }, fraction);
+  const [real, shrunken] = [pagesIn(memory), pagesIn(memory) / shrink].map(highOf);
+  return real <= HIGH_ERROR * highOf(0) || shrunken * shrink <= HIGH_ERROR * real;
 }

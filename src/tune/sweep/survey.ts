@@ -19,6 +19,8 @@ import type { Outline } from "../../run/stand-in.js";
 export interface Survey {
   cpus: number;
   kernel: KernelVersion;
+  /** The largest of any zone. */
+  batch: number;
   batchScaleMax: number;
   lru: LruKind;
   /** As the machine boots, without their prefix. */
@@ -51,6 +53,7 @@ export async function survey(scenario: Scenario, locate: Locate, signal?: AbortS
     return {
       ...{ cpus: plan.cpus, kernel: config.kernel, batchScaleMax: config.batchScaleMax, lru: config.lru, notes },
       ...{ managedBytes, reportedFreeBytes: resolved.usage && Math.round(freeShare(resolved.usage) * managedBytes) },
+      batch: Math.max(...zones.map((zone) => zone.pageset(0).batch)),
       outline: { layout: resolved.layout, usage: resolved.usage, sysctl: resolved.sysctl },
       sysctls: { ...values, lowmem_reserve_ratio: sysctls.lowmemReserveRatios },
     };

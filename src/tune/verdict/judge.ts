@@ -45,7 +45,7 @@ export interface ScenarioVerdict {
   kernel: KernelVersion;
   cpus: number;
   engine: RunResult["engine"];
-  /** If one of so many `nodes` ran for the machine, with 1/`shrink` of its memory. */
+  /** If each simulated node stood for so many `nodes`, with 1/`shrink` of the memory of one. */
   standIn?: Pick<StandInResult, "nodes" | "shrink">;
   /** The default comes first, if it was measured. */
   settings: SettingVerdict[];
