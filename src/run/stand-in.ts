@@ -105,7 +105,8 @@ function obstacleInMachine(scenario: Scenario, machine: Outline, cpus: number, s
   if (normal < (1 - TOLERANCE) * sumOf(nodes, ({ memory }) => pagesIn(memory)))
     return "much of the memory is in CMA or outside ZONE_NORMAL";
   if (!mapping && differ(rooms)) return "the nodes differ in the room that they have for cache";
-  if (mapping && (1 - TOLERANCE) * Math.min(...rooms) < mapping * nodeCpus)
+  // As much again may be parked on pcp lists.
+  if (mapping && (scenario.fill === "cache" || Math.min(...rooms) < 2 * mapping * nodeCpus))
     return "a node has too little free memory for its own CPUs' mappings";
   const pageSize = 2 ** machine.layout.geometry.pageShift;
   const minMark = (1024 * min_free_kbytes) / pageSize / nodes.length;
@@ -147,8 +148,10 @@ export function standInFor(
   const usage = usageOn(layout.nodes[layout.nodes.length - 1], resolved);
   // The part has its share of that already.
   const { min_free_kbytes: _, ...sysctl } = settings.sysctl ?? {};
+  // The largest refill or spill shrinks with the mappings.
+  const batchScaleMax = Math.max(whole.config.batchScaleMax - Math.round(Math.log2(mapping ? shrink : 1)), 0);
   return {
-    ...{ nodes, shrink, whole, warnings, settings: { ...settings, sysctl } },
+    ...{ nodes, shrink, whole, warnings, settings: { ...settings, sysctl, batchScaleMax } },
     part: { ...part, name, lru, notes, usage: usage && [{ usage }] },
     blocks: mapping && Math.round(mapping / shrink),
   };

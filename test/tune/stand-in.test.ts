@@ -3,7 +3,7 @@ import { expect, it } from "vitest";
 import { locateIn } from "../../src/base/schema.js";
 import { adviceFor } from "../../src/report/verdict/advice.js";
 import { obstacleTo } from "../../src/run/stand-in.js";
-import { survivesShrinking, withinReach } from "../../src/tune/search/shrink.js";
+import { standInWithin, survivesShrinking } from "../../src/tune/search/shrink.js";
 import { tune } from "../../src/tune/search/tune.js";
 import { survey } from "../../src/tune/sweep/survey.js";
 import { MEASURES } from "../../src/tune/verdict/measures.js";
@@ -40,6 +40,7 @@ it.each([
   [{ cpus: 3 }, /do not all run as many CPUs/],
   [{ machine: { ...TWINS, nodes: [...nodes(1, "5G", 2), ...nodes(1, "8G", 2)] } }, /differ in size/],
   [{ machine: { nodes: TWINS.nodes, cmdline: "movablecore=4G" } }, /outside ZONE_NORMAL/],
+  [{ fill: "cache" }, /too little free memory/],
   [{ blocks: 2 ** 20 }, /too little free memory/],
   [{ standIn: 8 }, /fewer than 4096 pages/],
   [{ standIn: 8, blocks: 32768 }, /too little memory would be left/],
@@ -57,17 +58,18 @@ it("refuses one where a node is full and its CPUs would spill to another", async
   const obstacle = (options) => obstacleTo(1, { ...FAULTS, ...options }, { ...outline, usage }, 4);
   expect(obstacle({ fill: "machine" })).toMatch(/too little free memory/);
   expect(obstacle({ fill: "machine", workload: "page-cache" })).toMatch(/differ in the room/);
-  expect(obstacle({ fill: "cache" })).toBeUndefined();
+  expect(obstacle({ fill: "cache", workload: "page-cache" })).toBeUndefined();
 });
 
 it("takes one only where the budget cannot pay for the whole machine", async () => {
   const server = { machine: { kernel: "6.1", nodes: nodes(2, "128G", 32) }, workload: "page-fault" };
   const [machine, notes] = [await sizeUp(server), []];
   const chosen = (seconds, options = {}, facts = {}) =>
-    withinReach({ ...server, ...options }, { ...machine, ...facts }, { seconds, lanes: 1 }, (note) => notes.push(note))
-      .standIn;
+    standInWithin({ ...server, ...options }, { ...machine, ...facts }, { seconds, lanes: 1 }, (note) =>
+      notes.push(note),
+    );
   expect([60, 150, 600].map((seconds) => chosen(seconds))).toEqual([4, 1, undefined]);
-  expect([chosen(60, { standIn: 0 }), chosen(60, {}, { kernel: "5.10" })]).toEqual([0, 1]);
+  expect(chosen(60, {}, { kernel: "5.10" })).toBe(1);
   expect(chosen(60, { set: { "vm.zone_reclaim_mode": 1 } })).toBeUndefined();
   expect(notes).toEqual([expect.stringMatching(/no part of the machine can stand in.*zone_reclaim_mode/)]);
 });
@@ -80,7 +82,7 @@ it("leaves out the fractions whose high a shrunken node would round up", async (
 });
 
 it("is named in the verdict, tries only sysctls, and is reproduced by the command", async () => {
-  const base = { ...FAULTS, standIn: 4, warmup: "10ms", fill: "none" };
+  const base = { ...FAULTS, standIn: 4, warmup: "10ms" };
   const { verdict } = await tune({ base, budget: "10m", jobs: 1 });
   const [scenario] = verdict.scenarios;
   expect(scenario).toMatchObject({ cpus: 4, standIn: { nodes: 2, shrink: 4 } });

@@ -36,22 +36,22 @@ function pagesToSimulate(scenario: Scenario, { outline, cpus }: Survey, nodeCoun
   return (perCpu * cpus * nodeCount) / outline.layout.nodes.length + booted / BOOTED_PER_ALLOCATION;
 }
 
-/** Adds `standIn` where the budget calls for one and one is sound, unless the user has chosen. */
-export function withinReach(
+/** The value for `standIn`, if the budget calls for one and one is sound. */
+export function standInWithin(
   scenario: Scenario,
   machine: Survey,
   { seconds, lanes }: { seconds: number; lanes: number },
   onNote: (note: string) => void,
-): Scenario {
-  const { workload = "page-cache", groups, standIn } = scenario;
+): number | undefined {
+  const { workload = "page-cache", groups } = scenario;
   const nodeCount = machine.outline.layout.nodes.length;
   const affordable = Math.min(seconds * Math.min(lanes, USEFUL_LANES) * PAGES_PER_RUN_FOR_EACH_SECOND, LONGEST_RUN);
-  if (standIn !== undefined || groups || !["page-cache", "page-fault"].includes(workload)) return scenario;
-  if (pagesToSimulate(scenario, machine, nodeCount) <= Math.max(affordable, STAND_IN_RUN)) return scenario;
+  if (groups || !["page-cache", "page-fault"].includes(workload)) return undefined;
+  if (pagesToSimulate(scenario, machine, nodeCount) <= Math.max(affordable, STAND_IN_RUN)) return undefined;
   const obstacle = (shrink: number): string | undefined => obstacleTo(shrink, scenario, machine.outline, machine.cpus);
   if (obstacle(1)) {
     onNote(`the runs will be slow, and no part of the machine can stand in for it: ${obstacle(1)}`);
-    return scenario;
+    return undefined;
   }
   // Only sysctls are tried on shrunken memory, and page faults on an old kernel answer to none.
   const mayShrink = !mappingOf(scenario) || pagesetKnobs(machine).length > 0;
@@ -59,7 +59,7 @@ export function withinReach(
   const copies = copiesFor(scenario, machine.outline);
   const pages = pagesToSimulate(scenario, machine, nodeCount / copies);
   const shrink = pages <= affordable ? 1 : (sound.find((each) => pages / each <= STAND_IN_RUN) ?? Math.max(...sound));
-  return shrink * copies > 1 ? { ...scenario, standIn: shrink } : scenario;
+  return shrink * copies > 1 ? shrink : undefined;
 }
 
 /** A batch counts in pages and does not shrink. Nor does a high of four batches, where several fractions would tie. */

@@ -65,6 +65,10 @@ export function copyHostFiles(folder: string): boolean {
 
 function fillFor(scenario: Scenario, { reportedFreeBytes }: Survey, onNote: (note: string) => void): Scenario["fill"] {
   if (scenario.fromSnapshot && reportedFreeBytes === undefined) return "none";
+  if (scenario.standIn && scenario.workload === "page-fault" && reportedFreeBytes === undefined) {
+    onNote("the machine does not say what its memory holds; assumed that each node has enough free (--fill)");
+    return "none";
+  }
   const groups = (scenario.groups ?? [{}]).map((group) => ({ workload: "page-cache", ...scenario, ...group }));
   const streams = groups.filter(({ workload, workingSet }) => workload === "page-cache" && workingSet === undefined);
   // At a rate of its own, a stream would still be filling any memory when the warm-up ends.

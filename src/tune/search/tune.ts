@@ -20,7 +20,7 @@ import { hardest, stepsFor } from "../verdict/needs.js";
 import { Budget } from "./budget.js";
 import { Contest } from "./contest.js";
 import { RUNS_TO_CONFIRM, Search } from "./search.js";
-import { withinReach } from "./shrink.js";
+import { standInWithin } from "./shrink.js";
 import { completed, copyHostFiles, type Start, startFrom } from "./start.js";
 
 const DEFAULT_BUDGET = "60s";
@@ -147,7 +147,9 @@ class Tuning {
     if (this.start.scenario.engine === "threads")
       this.note("ran in virtual time, since real threads time only this host");
     const reach = { seconds: budget.seconds, lanes: runner.lanes };
-    const base = withinReach(completed(scenario, machine, this.note), machine, reach, this.note);
+    const small = completed({ ...scenario, standIn: 1 }, machine, () => {});
+    const standIn = scenario.standIn ?? standInWithin(small, machine, reach, this.note);
+    const base = completed(standIn ? { ...scenario, standIn } : scenario, machine, this.note);
     this.contest = new Contest(base, machine, this.run);
     this.search = new Search(this.contest, goal, {
       lanes: runner.lanes,
