@@ -91,7 +91,7 @@ const run = z.looseObject({
   lockClasses: z.looseObject(each(lock, "zone", "lru")),
   pcp,
   memory: memory.optional(),
-  standIn: z.looseObject({ ...each(z.int().min(1), "nodes", "shrink"), memory, highMax: amount }).optional(),
+  standIn: z.looseObject({ ...each(z.int().min(1), "nodes", "shrink"), memory, highRatio: amount }).optional(),
   ...each(z.array(z.string()).optional(), "with", "without"),
   lru: z.enum(LRU_KINDS).optional(),
   warmupSeconds: amount.optional(),

@@ -100,7 +100,8 @@ export interface StandInResult {
   shrink: number;
   /** Of the real machine, with the run's settings. */
   memory: MemoryResult;
-  highMax: number;
+  /** By what factor its pcp lists are longer. */
+  highRatio: number;
 }
 
 /** The optional fields that every run has are missing from the results of earlier releases. */

@@ -35,7 +35,7 @@ const UNSHRINKABLE = new Set(["batch", "high", "batchScaleMax", "policy"]);
 /** As much of a machine as decides whether a part can stand in for it. */
 export type Outline = Pick<ResolvedMachine, "layout" | "usage" | "sysctl">;
 
-export interface StandIn extends Omit<StandInResult, "memory" | "highMax"> {
+export interface StandIn extends Omit<StandInResult, "memory" | "highRatio"> {
   /** The real machine, good only for its sysctls, marks and limits. */
   whole: Machine;
   /** Of its boot. */
@@ -122,9 +122,9 @@ export function obstacleTo(shrink: number, scenario: Scenario, machine: Outline,
 }
 
 export function describeStandIn({ nodes, shrink }: Pick<StandIn, "nodes" | "shrink">): string {
-  const share = shrink > 1 ? `1/${shrink}` : "all";
-  if (nodes === 1) return `${share} of the memory stood in for the machine`;
-  return `one of ${nodes} nodes, with ${share} of its memory and of each mapping, stood in for the machine`;
+  if (nodes === 1) return `1/${shrink} of the memory stood in for the machine`;
+  const part = shrink > 1 ? `, with 1/${shrink} of its memory and of each mapping,` : "";
+  return `one of ${nodes} nodes${part} stood in for the machine`;
 }
 
 export function standInFor(

@@ -60,8 +60,10 @@ function summarizeMemory(machine: Machine): MemoryResult {
   };
 }
 
-function summarizeStandIn({ nodes, shrink, whole }: StandIn): StandInResult {
-  return { nodes, shrink, memory: summarizeMemory(whole), highMax: largestZonesPageset(whole).highMax };
+function summarizeStandIn({ nodes, shrink, whole, blocks }: StandIn, part: Machine): StandInResult {
+  // Auto-tuning raises high for page faults, and reclaim holds it down.
+  const [real, own] = [whole, part].map((machine) => largestZonesPageset(machine)[blocks ? "highMax" : "highMin"]);
+  return { nodes, shrink, memory: summarizeMemory(whole), highRatio: own > 0 ? real / own : 1 };
 }
 
 function summarizeFailures({ groups }: RunPlan, reports: readonly ActorReport[]): FailedAllocs[] {
@@ -175,7 +177,7 @@ export function summarize(
     livelocks,
     pcp: summarizePcp(run, observation),
     memory: summarizeMemory(machine),
-    ...(standIn && { standIn: summarizeStandIn(standIn) }),
+    ...(standIn && { standIn: summarizeStandIn(standIn, machine) }),
     vmstat: counters.vmstat,
     figures,
     traces: run.traces,

@@ -116,7 +116,7 @@ function chiefAdvice(verdict: ScenarioVerdict, base: SettingVerdict, terms: Term
 function standInAdvice({ standIn }: ScenarioVerdict, { search }: Terms): Advice[] {
   if (!standIn) return [];
   const figures =
-    "the sysctls, the reserve and the pcp limit are the whole machine's; throughput, parked memory and stalls are scaled up to it; lock times are the stand-in's";
+    "the sysctls, the reserve and the pcp limit are the whole machine's; throughput, stalls and, roughly, parked memory are scaled up to it; lock times are the stand-in's";
   const untried =
     search && standIn.shrink > 1
       ? [{ name: "left out", text: "rebuilds, patches and some fractions, as a batch does not shrink" }]

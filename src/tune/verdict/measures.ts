@@ -35,9 +35,9 @@ function nodesOf({ standIn }: RunResult): number {
 }
 
 /** The real machine's pcp lists are taken to be as full as a stand-in's. */
-function parkedBytesOf({ standIn, pcp, pageSize }: RunResult, pages: number): number {
+function parkedBytesOf({ standIn, pageSize }: RunResult, pages: number): number {
   if (!standIn) return pages * pageSize;
-  return Math.round(pages * standIn.nodes * (ratio(standIn.highMax, pcp.highMax) ?? 1)) * pageSize;
+  return Math.round(pages * standIn.nodes * standIn.highRatio) * pageSize;
 }
 
 function bytesOf(run: RunResult, pages: keyof MemoryResult): number | undefined {
