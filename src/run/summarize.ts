@@ -60,10 +60,11 @@ function summarizeMemory(machine: Machine): MemoryResult {
   };
 }
 
-function summarizeStandIn({ nodes, shrink, whole, blocks }: StandIn, part: Machine): StandInResult {
-  // Auto-tuning raises high for page faults, and reclaim holds it down.
-  const [real, own] = [whole, part].map((machine) => largestZonesPageset(machine)[blocks ? "highMax" : "highMin"]);
-  return { nodes, shrink, memory: summarizeMemory(whole), highRatio: own > 0 ? real / own : 1 };
+function summarizeStandIn({ nodes, shrink, whole, blocks }: StandIn, { cpu }: PreparedRun): StandInResult {
+  const [real, own] = [whole, cpu.machine].map((machine) => largestZonesPageset(machine).highMax);
+  // Under reclaim, auto-tuning keeps the lists to some batches, whatever their limit.
+  const followsLimit = own > 0 && (blocks !== undefined || !cpu.policy.autoTunes);
+  return { nodes, shrink, memory: summarizeMemory(whole), highRatio: followsLimit ? real / own : 1 };
 }
 
 function summarizeFailures({ groups }: RunPlan, reports: readonly ActorReport[]): FailedAllocs[] {
@@ -177,7 +178,7 @@ export function summarize(
     livelocks,
     pcp: summarizePcp(run, observation),
     memory: summarizeMemory(machine),
-    ...(standIn && { standIn: summarizeStandIn(standIn, machine) }),
+    ...(standIn && { standIn: summarizeStandIn(standIn, run) }),
     vmstat: counters.vmstat,
     figures,
     traces: run.traces,

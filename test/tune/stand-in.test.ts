@@ -32,6 +32,13 @@ it("keeps every node, and the min mark's size, under reclaim", async () => {
   expect(prepared.cpu.machine.nodes).toHaveLength(2);
 });
 
+it("scales parked memory under reclaim only where high is fixed", async () => {
+  const set = { "vm.percpu_pagelist_high_fraction": 16 };
+  const ratioOn = async (kernel) =>
+    (await resultOf({ machine: TWINS, kernel, set, allocs: 1, standIn: 4 })).standIn.highRatio;
+  expect([await ratioOn("6.1"), await ratioOn("6.12")].map(Math.round)).toEqual([4, 1]);
+});
+
 it.each([
   [{ mempolicy: { mode: "interleave", nodes: [0, 1] } }, /mempolicy may act otherwise/],
   [{ batch: 255 }, /batch may act otherwise/],
