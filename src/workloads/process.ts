@@ -11,7 +11,6 @@ import type { Mailbox, RunControl } from "./control.js";
 import type { GroupPlan, RunPlan } from "./plan.js";
 import { type ActorReport, Tally } from "./tally.js";
 import { Pacer } from "./task/pacer.js";
-import { Shortcut } from "./task/shortcut.js";
 
 /** The most operations between two yields. */
 export const BURST = 256;
@@ -36,7 +35,6 @@ export class Process {
   readonly tally: Tally;
   readonly report: ActorReport;
   readonly pacer: Pacer;
-  readonly shortcut = new Shortcut();
   /** Requests left. */
   left: number;
   /** The workload has shown that it expects the budget to end it. */

@@ -1,18 +1,21 @@
+import { range } from "../../base/math.js";
 import { MICROSECOND } from "../../base/units.js";
 import { Cpu } from "../../linux/alloc/cpu.js";
 import type { Kernel } from "../../linux/alloc/kernel.js";
 import type { Machine } from "../../linux/memory/machine.js";
 import type { Held, HeldFlag } from "../../linux/sync/held.js";
-import { type Stall, Work } from "../../linux/sync/port.js";
+import { type Stall, Touch, Work } from "../../linux/sync/port.js";
 import type { SpinLock } from "../../linux/sync/spinlock.js";
 import type { Mailbox } from "../../workloads/control.js";
-import { type CacheDirectory, MetadataCache, Miss } from "./cache.js";
+import { type CacheDirectory, MetadataCache } from "./cache.js";
 import { type CostModel, WORK_COSTS } from "./costs.js";
 import { Act, type Entry, Journal } from "./journal.js";
 import type { LockQueue } from "./lock-queue.js";
 
 /** A step that has done this much work since its last entry is asked to yield. */
 const FURTHEST_AHEAD_NS = 20 * MICROSECOND;
+
+const IN_ORDER = Int32Array.from(range(Touch.MostInRange));
 
 /**
  * The upper half of a per-CPU lock's word. While it is held, it has the length of the holder's journal at the time.
@@ -111,31 +114,30 @@ export class VirtualCpu extends Cpu {
   }
 
   override touch(page: number): void {
-    if (!this.cache.holds(page)) this.fetch(page);
+    if (!this.cache.holds(page)) this.touchRange(page, 1);
   }
 
   override touchEarly(page: number): void {
-    const { cache } = this;
-    if (!cache.holds(page) && cache.fetch(page) !== Miss.None) this.workNs += cache.missNs[Miss.Near];
+    if (this.misses(page)) this.workNs += this.world.costs.ns.nearMiss;
   }
 
   override touchEach(pages: Int32Array, from: number, to: number): void {
     const { cache } = this;
-    for (let index = from; index < to; index++) {
-      if (!cache.holds(pages[index])) this.workNs += cache.missNs[cache.fetch(pages[index])];
-    }
+    if (cache.fetch(0, pages, from, to) > 0) this.workNs += cache.missedNs;
   }
 
   override touchRange(first: number, count: number): void {
     const { cache } = this;
-    for (let page = first; page < first + count; page++) {
-      if (!cache.holds(page)) this.workNs += cache.missNs[cache.fetch(page)];
-    }
+    if (cache.fetch(first, IN_ORDER, 0, count) > 0) this.workNs += cache.missedNs;
   }
 
   override touchRun(page: number, count: number): void {
     this.touch(page);
-    if (count > 1) this.workNs += this.prices[Work.Subpage] * (count - 1) + this.cache.fetchRun(page, count);
+    if (count === 1) return;
+    // The last page stands for all after the first.
+    const streams = this.misses(page + count - 1);
+    if (streams) this.cache.takeIn(count - 2);
+    this.workNs += (this.prices[Work.Subpage] + (streams ? this.world.costs.ns.streamMiss : 0)) * (count - 1);
   }
 
   /** The line moves to the reader and, with the holder's next write, back. */
@@ -245,8 +247,8 @@ export class VirtualCpu extends Cpu {
     this.note(Act.StallEnds).subject = stall;
   }
 
-  private fetch(page: number): void {
-    this.workNs += this.cache.missNs[this.cache.fetch(page)];
+  private misses(page: number): boolean {
+    return !this.cache.holds(page) && this.cache.fetch(page, IN_ORDER, 0, 1) > 0;
   }
 
   private wordAt(entries: number): number {

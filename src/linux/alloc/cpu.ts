@@ -6,6 +6,7 @@ import type { Page, Pages } from "../memory/pages.js";
 import type { Pageset } from "../memory/pageset.js";
 import type { PerCpu } from "../memory/per-cpu.js";
 import { Port } from "../sync/port.js";
+import { Shortcut } from "../sync/shortcut.js";
 import type { Capture } from "./capture.js";
 import type { Kernel, Steps } from "./kernel.js";
 import type { PcpPolicy } from "./pcp-policy.js";
@@ -34,6 +35,9 @@ export class Cpu extends Port {
   readonly pcpOrders: number;
   /** For a caller that is done with it before it yields or calls another such. A new one is dear. */
   readonly scratch = new PageBatch();
+  /** What this task's reclaim has taken off an LRU list. */
+  readonly isolated = new PageBatch();
+  readonly shortcut = new Shortcut();
   taskFlags = 0;
   /** Added to the stat threshold by a step that wants several counter updates to fold as one. */
   foldSlack = 0;

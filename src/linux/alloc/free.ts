@@ -101,8 +101,8 @@ export function freeUnrefPage(cpu: Cpu, page: Page, order: number): void {
 }
 
 /**
- * `prepareToFree` and `addToPcp` for `[from, end)` of `folios`, for as long as they are single pages of `zone` with a
- * list of their own type, and up to the first spill. Returns where it stopped.
+ * `prepareToFree` and `addToPcp` for `[from, end)` of `folios`, for as long as they are single pages of `zone` and of one
+ * type that has a list, and up to the first spill. Returns where it stopped.
  */
 function addSinglePagesToPcp(
   cpu: Cpu,
@@ -113,19 +113,19 @@ function addSinglePagesToPcp(
   end: number,
 ): number {
   const { pages, pageblocks, policy } = cpu;
-  let to = from;
-  let type = Migratetype.Movable;
+  let to = from | 0;
   let excess = 0;
   cpu.race("get_pfnblock_migratetype");
+  const type = pageblocks.type(folios[from]);
+  if (type >= Migratetype.PcpTypes) return from;
   for (; to < end && excess <= 0; to++) {
     const page = folios[to];
-    type = pageblocks.type(page);
-    if (pages.has(page, PageFlag.Head) || type >= Migratetype.PcpTypes || pageblocks.owner(page) !== zone.id) break;
+    if (pages.has(page, PageFlag.Head) || pageblocks.type(page) !== type || pageblocks.owner(page) !== zone.id) break;
     pages.setInfo(page, PageState.Pcp | (type << Info.TypeShift));
-    pages.addHead(pcp.lists + type, page);
     pcp.count++;
     excess = policy.onFree(pcp, zone, 0);
   }
+  pages.addEachToHead(pcp.lists + type, folios, from, to);
   cpu.charge(Work.Free, to - from);
   cpu.touchEach(folios, from, to);
   pcp.bump(PcpCounter.PagesFreed, to - from);

@@ -24,7 +24,8 @@ export function* withVmstatTicks(cpu: Cpu, thread: Task): Task {
     lastTickNs = cpu.now();
     vmstatTick(cpu);
   };
-  for (const sleep of thread) {
+  for (let step = thread.next(); !step.done; step = cpu.shortcut.resume(thread)) {
+    const sleep = step.value;
     const endNs = cpu.now() + (sleep?.timeoutNs ?? 0);
     while (sleep && untilTickNs() < endNs - cpu.now() && tickHasWork(cpu) && !isWoken(sleep)) {
       yield { ...sleep, timeoutNs: Math.max(untilTickNs(), 1) };

@@ -8,7 +8,8 @@ import { type Page, PageFlag } from "../memory/pages.js";
 import { LruMove, type PerCpu } from "../memory/per-cpu.js";
 import type { Slot } from "../memory/rmap.js";
 import type { Work } from "../sync/port.js";
-import { addRunToLru, addToLru, endOfRun, relockFor, removeFromLru } from "./lru.js";
+import { addToLru, relockFor, removeFromLru } from "./lru.js";
+import { addRunToLru, endOfRun } from "./runs.js";
 import { releaseFolios } from "./release.js";
 
 /** `lru_activate` */

@@ -6,7 +6,8 @@ import type { PageBatch } from "../memory/page-batch.js";
 import { Ext } from "../memory/page-ext.js";
 import { type Page, PageFlag } from "../memory/pages.js";
 import { clearDirty } from "./dirty.js";
-import { CLUSTER, endOfRun, relockFor, removeDeadFromLru, removeFromLru } from "./lru.js";
+import { CLUSTER, relockFor, removeFromLru } from "./lru.js";
+import { endOfRun, removeDeadFromLru } from "./runs.js";
 
 /** What is dirty when it is freed was truncated, or has moved to another frame. */
 function cancelDirty(cpu: Cpu, page: Page): void {

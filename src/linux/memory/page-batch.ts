@@ -13,6 +13,10 @@ export class PageBatch {
     this.pages[this.count++] = page;
   }
 
+  get filled(): Int32Array {
+    return this.pages.subarray(0, this.count);
+  }
+
   /** How many more it takes before an unmap releases it. */
   get room(): number {
     return GATHER_BATCH - this.count;

@@ -182,6 +182,17 @@ export class Pages {
     this.insert(list, page, this.next(list));
   }
 
+  /** `addHead` for each of `[from, to)` of `run`. */
+  addEachToHead(list: PageList, run: Int32Array, from: number, to: number): void {
+    let head = this.next(list);
+    for (let index = from | 0; index < to; index++) {
+      const page = run[index];
+      this.link(page, head);
+      head = page;
+    }
+    this.link(list, head);
+  }
+
   addTail(list: PageList, page: Page): void {
     this.insert(this.prev(list), page, list);
   }

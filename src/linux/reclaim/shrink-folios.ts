@@ -4,14 +4,15 @@ import { Gfp } from "../alloc/gfp.js";
 import { HELD_BY_OWNER, OWNER_AND_ISOLATOR } from "../lru/isolation.js";
 import { addToLru } from "../lru/lru.js";
 import { freeSwap } from "../lru/mapping.js";
-import { putInBatch, releasePages } from "../lru/release.js";
+import { gather, putInBatch, releasePages } from "../lru/release.js";
 import { splitFolio } from "../lru/split.js";
 import { ageNonresident, forgetShadows, noteEviction } from "../lru/workingset.js";
 import { VmEvent } from "../memory/events.js";
 import { FolioType, folioType, type Lruvec } from "../memory/lruvec.js";
 import type { Node } from "../memory/node.js";
 import { Ext } from "../memory/page-ext.js";
-import { type Page, PageFlag } from "../memory/pages.js";
+import type { PageBatch } from "../memory/page-batch.js";
+import { Info, type Page, PageFlag } from "../memory/pages.js";
 import { hasFreeSwap } from "../memory/reclaimable.js";
 import { Owner, SlotValue } from "../memory/rmap.js";
 import { Work } from "../sync/port.js";
@@ -26,6 +27,8 @@ const enum Verdict {
   /** Too large for the swap that is left. */
   Split,
 }
+
+const NOT_CLEAN_AND_IDLE = HELD_BY_OWNER | PageFlag.SwapBacked | PageFlag.Dirty | PageFlag.Writeback;
 
 /** `folio_alloc_swap` */
 function takeSwap(cpu: Cpu, size: number): boolean {
@@ -53,8 +56,7 @@ function takeFromOwner(cpu: Cpu, page: Page, entry: number): boolean {
 
 /** Drops an isolated folio from the page cache, if it is clean and idle. The isolator's reference is then the last. */
 export function evictFolio(cpu: Cpu, page: Page): boolean {
-  const busy = HELD_BY_OWNER | PageFlag.SwapBacked | PageFlag.Dirty | PageFlag.Writeback;
-  if (cpu.pages.has(page, busy) || isInUse(cpu, page)) return false;
+  if (cpu.pages.has(page, NOT_CLEAN_AND_IDLE) || isInUse(cpu, page)) return false;
   takeFromOwner(cpu, page, SlotValue.Empty);
   return true;
 }
@@ -103,19 +105,53 @@ function judge(cpu: Cpu, node: Node, page: Page, control: ScanControl): Verdict 
   return evictFolio(cpu, page) ? Verdict.Evicted : Verdict.Keep;
 }
 
+/**
+ * What `judge` does under the classic LRU, for the folios from `from` on that are single pages of cache which nobody has
+ * used or can find again. Adds them to `doomed`, and returns how many.
+ */
+function evictIdleCache(cpu: Cpu, node: Node, folios: PageBatch, from: number, doomed: PageBatch): number {
+  const { pages } = cpu;
+  const { ext } = cpu.machine.rmap;
+  const busy = NOT_CLEAN_AND_IDLE | PageFlag.Referenced | Info.OrderMask;
+  const most = Math.min(folios.count - from, doomed.room);
+  const [source, target, first] = [folios.pages, doomed.withRoomFor(most), doomed.count];
+  let count = 0;
+  for (; count < most; count++) {
+    const page = source[from + count];
+    cpu.race("folio_trylock");
+    if (pages.has(page, busy) || ext.get(page) & Ext.Young || ext.owner(page) !== Owner.PageCache) break;
+    if (isInUse(cpu, page)) break;
+    pages.addRefs(cpu, page, -1, "folio_put");
+    target[first + count] = page;
+  }
+  if (count === 0) return 0;
+  cpu.charge(Work.ReclaimPage, count);
+  ageNonresident(cpu, node, count);
+  doomed.count += count;
+  gather(cpu, doomed, doomed.count);
+  return count;
+}
+
 /** Frees what it can of `folios`, and leaves the rest there. Returns the pages freed. */
-export function shrinkFolios(cpu: Cpu, node: Node, folios: Page[], control: ScanControl): number {
+export function shrinkFolios(cpu: Cpu, node: Node, folios: PageBatch, control: ScanControl): number {
   const { waits } = control;
   const unqueuedBefore = waits.unqueued;
-  const type = folioType(cpu.pages.info(folios[0]));
+  const type = folioType(cpu.pages.info(folios.pages[0]));
+  const mayBeIdleCache = type === FolioType.File && !node.lruvec.generations;
   const doomed = cpu.scratch.emptied();
   let taken = 0;
   let freed = 0;
   let kept = 0;
-  for (const page of folios) {
+  for (let index = 0; index < folios.count; ) {
+    const idle = mayBeIdleCache ? evictIdleCache(cpu, node, folios, index, doomed) : 0;
+    index += idle;
+    taken += idle;
+    freed += idle;
+    if (index === folios.count) break;
+    const page = folios.pages[index++];
     let verdict = judge(cpu, node, page, control);
     if (verdict === Verdict.Split) {
-      folios.push(...splitFolio(cpu, page));
+      for (const tail of splitFolio(cpu, page)) folios.add(tail);
       verdict = swapOut(cpu, page, control);
     }
     const size = 1 << cpu.pages.order(page);
@@ -125,12 +161,12 @@ export function shrinkFolios(cpu: Cpu, node: Node, folios: Page[], control: Scan
       putInBatch(cpu, page, doomed);
       continue;
     }
-    folios[kept++] = page;
+    folios.pages[kept++] = page;
     if (verdict !== Verdict.Activate) continue;
     cpu.pages.setBits(cpu, page, PageFlag.Active);
     cpu.local.count(VmEvent.Pgactivate, size);
   }
-  folios.length = kept;
+  folios.count = kept;
   releasePages(cpu, doomed);
   control.scanned += taken;
   control.reclaimed += freed;
@@ -147,17 +183,16 @@ export function countScanned(cpu: Cpu, type: FolioType, pages: number): void {
 }
 
 /** `move_folios_to_lru`. Older kernels take the lock even if nothing is left, for their counters. */
-export function returnFolios(cpu: Cpu, lruvec: Lruvec, folios: readonly Page[]): void {
-  if (folios.length === 0 && cpu.kernel.locksOnlyToPutBack) return;
-  const returned = cpu.scratch.emptied();
+export function returnFolios(cpu: Cpu, lruvec: Lruvec, folios: PageBatch): void {
+  if (folios.count === 0 && cpu.kernel.locksOnlyToPutBack) return;
   let activated = 0;
   cpu.lock(lruvec.lock, "move_folios_to_lru");
-  for (const page of folios) {
+  for (let index = 0; index < folios.count; index++) {
+    const page = folios.pages[index];
     addToLru(cpu, lruvec, page, false);
     if (cpu.pages.has(page, PageFlag.Active)) activated += 1 << cpu.pages.order(page);
-    returned.add(page);
   }
   cpu.unlock(lruvec.lock);
   if (activated > 0) ageNonresident(cpu, cpu.machine.nodes[lruvec.nodeIndex], activated);
-  releasePages(cpu, returned);
+  releasePages(cpu, folios);
 }

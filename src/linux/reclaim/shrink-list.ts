@@ -1,22 +1,23 @@
 // Scanning one cluster of one list of the classic LRU.
 import type { Cpu } from "../alloc/cpu.js";
-import { tryGetPage } from "../alloc/free.js";
 import { noteCost, reclaimCost } from "../lru/cost.js";
 import { IsolatedShare } from "../lru/isolation.js";
-import { CLUSTER, chargeRemovals, unlistFolio } from "../lru/lru.js";
+import { CLUSTER } from "../lru/lru.js";
 import { drainLruBatch } from "../lru/lru-batch.js";
+import { isolateRun } from "../lru/runs.js";
 import { oldestFolio } from "../lru/seed.js";
 import { VmEvent } from "../memory/events.js";
 import { activeLru, FolioType, inactiveLru, type Lru, type Lruvec, typeOfLru } from "../memory/lruvec.js";
 import { Ext } from "../memory/page-ext.js";
-import { type Page, PageFlag } from "../memory/pages.js";
+import type { PageBatch } from "../memory/page-batch.js";
+import { PageFlag } from "../memory/pages.js";
 import { type Task, Work } from "../sync/port.js";
 import type { ScanControl } from "./scan-control.js";
 import { countScanned, returnFolios, shrinkFolios } from "./shrink-folios.js";
 import { throttleOnIsolated, tooManyIsolated } from "./throttle.js";
 
 interface Isolated {
-  folios: Page[];
+  folios: PageBatch;
   /** In pages. What was scanned and not taken has gone to the young end. */
   taken: number;
   scanned: number;
@@ -30,34 +31,30 @@ function isolateOldest(cpu: Cpu, lruvec: Lruvec, lru: Lru, wanted: number, contr
   const type = typeOfLru(lru);
   const mayTake = control.mayUnmap || type === FolioType.File;
   const share = new IsolatedShare(cpu, machine.nodes[lruvec.nodeIndex], type);
-  const isolated: Isolated = { folios: [], taken: 0, scanned: 0, share };
+  const folios = cpu.isolated.emptied();
+  let taken = 0;
+  let scanned = 0;
   drainLruBatch(cpu, cpu.local);
   cpu.lock(lruvec.lock, "isolate_lru_folios");
-  const removed = cpu.scratch.emptied();
   const listed = lruvec.size(lru);
-  for (let eligible = 0; eligible < wanted && isolated.scanned < listed && !pages.isEmpty(list); ) {
+  for (let eligible = 0; eligible < wanted && scanned < listed && !pages.isEmpty(list); ) {
     const page = oldestFolio(cpu, list);
-    const size = 1 << pages.order(page);
-    const zone = machine.zoneOf(page).type;
-    const inReach = zone <= control.highestZone;
-    isolated.scanned += size;
+    const inReach = machine.zoneOf(page).type <= control.highestZone;
+    const most = Math.min(wanted - eligible, listed - scanned);
+    const run = inReach && mayTake ? isolateRun(cpu, lruvec, lru, most, folios) : 0;
+    const size = run || 1 << pages.order(page);
+    taken += run;
+    scanned += size;
     if (inReach) eligible += size;
-    if (inReach && mayTake && tryGetPage(cpu, page)) {
-      unlistFolio(cpu, lruvec, zone, page);
-      removed.add(page);
-      isolated.folios.push(page);
-      isolated.taken += size;
-    } else {
-      cpu.charge(Work.ScanPage, 1);
-      pages.unlink(page);
-      pages.addHead(list, page);
-    }
+    if (run > 0) continue;
+    cpu.charge(Work.ScanPage, 1);
+    pages.unlink(page);
+    pages.addHead(list, page);
   }
-  chargeRemovals(cpu, lruvec, removed.pages, 0, removed.count);
   // Under the lock, or another reclaimer could find the pages neither listed nor isolated, and give up.
-  share.add(isolated.taken);
+  share.add(taken);
   cpu.unlock(lruvec.lock);
-  return isolated;
+  return { folios, taken, scanned, share };
 }
 
 /** `shrink_inactive_list`; returns the pages that count as reclaimed. */
@@ -90,7 +87,7 @@ export function* shrinkInactive(
 /** `shrink_active_list`. Even a young folio is deactivated: it has the whole inactive list to prove itself in. */
 export function shrinkActive(cpu: Cpu, lruvec: Lruvec, type: FolioType, wanted: number, control: ScanControl): void {
   const { folios, taken, scanned, share } = isolateOldest(cpu, lruvec, activeLru(type), wanted, control);
-  for (const page of folios) {
+  for (const page of folios.filled) {
     cpu.charge(Work.ScanPage, 1);
     cpu.machine.rmap.ext.clear(cpu, page, Ext.Young);
     cpu.pages.clearBits(cpu, page, PageFlag.Active);

@@ -65,7 +65,7 @@ function* shrinkLists(cpu: Cpu, node: Node, control: ScanControl): Task {
     const balance = weighNode(cpu, node, control);
     control.waits = new DiskWaits();
     for (const lruvec of cgroupsToVisit(cpu, node, control.fullWalk)) {
-      yield* shrinkLruvec(cpu, node, lruvec, balance, control);
+      yield* cpu.shortcut.to(shrinkLruvec(cpu, node, lruvec, balance, control));
       if (lruvec === node.lruvec) yield* shrinkSlab(cpu, node, control);
       if (!control.fullWalk && control.reclaimed >= control.target) break;
     }

@@ -26,6 +26,10 @@ export const enum Work {
   Count,
 }
 
+export const enum Touch {
+  MostInRange = 32,
+}
+
 /** Where an allocation waits while its own task works for memory. */
 export const enum Stall {
   Reclaim,
@@ -189,7 +193,7 @@ export class Port {
   /** `touch` for `[from, to)` of `pages`. */
   touchEach(_pages: Int32Array, _from: number, _to: number): void {}
 
-  /** `touch` for `count` pages from `first`. */
+  /** `touch` for `count` pages from `first`, no more than `Touch.MostInRange`. */
   touchRange(_first: number, _count: number): void {}
 
   /** Says that the metadata of `count` pages from `page` is read, in order. */

@@ -116,13 +116,13 @@ class AnonymousMapping implements Mapping {
 
   discard(from = 0, count = this.size - from, chosen?: (index: number) => boolean): Task<number> {
     this.checkRange(from, count);
-    return this.space.process.shortcut.to(this.zap(from, from + count, chosen));
+    return this.space.process.cpu.shortcut.to(this.zap(from, from + count, chosen));
   }
 
   unmap(order?: "scattered"): Task<number> {
     this.checkRange(0, 0);
     const stride = order === "scattered" && this.reach % SCATTER !== 0 ? SCATTER : 1;
-    return this.space.process.shortcut.to(this.end(stride));
+    return this.space.process.cpu.shortcut.to(this.end(stride));
   }
 
   *end(stride = 1): Task<number> {

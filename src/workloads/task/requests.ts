@@ -24,7 +24,7 @@ export abstract class RequestRun {
 /** Returns how many of `count` requests were made before the budget or the time ran out. */
 export function makeRequests(process: Process, run: RequestRun, count: number): Task<number> {
   const requests = serveAll(process, run, count);
-  return count > BURST ? process.shortcut.to(requests) : requests;
+  return count > BURST ? process.cpu.shortcut.to(requests) : requests;
 }
 
 function* serveAll(process: Process, run: RequestRun, count: number): Task<number> {

@@ -37,7 +37,7 @@ export class WorkloadSteps implements Steps {
     try {
       this.steps ??= this.begin();
       let step = process.overstays ? this.steps.return(undefined) : undefined;
-      if (!step?.done) step = process.shortcut.resume(this.steps);
+      if (!step?.done) step = process.cpu.shortcut.resume(this.steps);
       if (step.done) process.issue();
       // Anything but a sleep is an operation under a plain `yield`, which the next call reports with its line.
       return step.done || step.value === undefined || step.value?.words ? step : BARE_YIELD;

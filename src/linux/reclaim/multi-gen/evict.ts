@@ -17,9 +17,8 @@ import { countScanned, returnFolios, shrinkFolios } from "../shrink-folios.js";
 import { moveToGeneration } from "./age.js";
 import { highestTierToEvict, LRU_GEN_BATCH, LRU_GEN_HOLD, retireOldest, typeToEvict } from "./tiers.js";
 
-/** `scan_folios`: one look at a type's oldest generation, under the LRU lock. The counts are in pages. */
+/** `scan_folios`: one look at a type's oldest generation, under the LRU lock. It fills `cpu.isolated`; the counts are in pages. */
 class Scan {
-  readonly folios: Page[] = [];
   isolated = 0;
   private scanned = 0;
   private foliosLeft = LRU_GEN_HOLD;
@@ -73,7 +72,7 @@ class Scan {
       if (this.spare(page, size, zone, highestTier)) continue;
       if (mayTake && tryGetPage(cpu, page)) {
         removeFromLru(cpu, lruvec, page);
-        this.folios.push(page);
+        cpu.isolated.add(page);
         this.isolated += size;
       } else {
         cpu.charge(Work.ScanPage, 1);
@@ -118,20 +117,21 @@ export function* evict(
   const node = cpu.machine.nodes[lruvec.nodeIndex];
   const canSwap = swappiness > 0;
   const types = canSwap ? FOLIO_TYPES : [FolioType.File];
+  const folios = cpu.isolated.emptied();
   cpu.lock(lruvec.lock, "evict_folios");
   const first = typeToEvict(cpu, generations, swappiness, control.gfp);
   let scan = new Scan(cpu, lruvec, generations, first, control);
   if (canSwap && scan.progress === 0) scan = new Scan(cpu, lruvec, generations, 1 - first, control);
   const progress = scan.progress + dropEmptyGenerations(cpu, lruvec, generations, types);
   const exhausted = generations.countAmong(types) === Gen.Fewest;
-  const { folios, type, isolated } = scan;
+  const { type, isolated } = scan;
   node.reclaim.isolated[type].raise(cpu, isolated);
   cpu.unlock(lruvec.lock);
-  if (folios.length > 0) {
+  if (folios.count > 0) {
     if (cpu.needResched) yield;
     shrinkFolios(cpu, node, folios, control);
     // What could not be evicted must not come up again at once.
-    for (const page of folios) cpu.pages.setBits(cpu, page, PageFlag.Active);
+    for (const page of folios.filled) cpu.pages.setBits(cpu, page, PageFlag.Active);
     returnFolios(cpu, lruvec, folios);
     node.reclaim.isolated[type].lower(cpu, isolated);
   }

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { Shortcut } from "../../src/workloads/task/shortcut.js";
+import { Shortcut } from "../../../src/linux/sync/shortcut.js";
 
 function* operation(outcome) {
   for (let step = 0; step < 3; step++) yield step;
