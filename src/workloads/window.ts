@@ -5,10 +5,8 @@ const NOT_YET = Number.POSITIVE_INFINITY;
 
 const enum Field {
   StartedNs,
-  /** When an automatic warm-up ended. */
-  SettledNs,
-  /** When something other than the duration ended the measurement. */
-  CutNs,
+  OpensNs,
+  ClosesNs,
   Count,
 }
 
@@ -44,23 +42,29 @@ export class Window {
   }
 
   get opensNs(): number {
-    return this.times[this.waitsToSettle ? Field.SettledNs : Field.StartedNs] + this.warmupNs;
+    return this.times[Field.OpensNs];
   }
 
   get closesNs(): number {
-    return Math.min(this.opensNs + this.durationNs, this.times[Field.CutNs]);
+    return this.times[Field.ClosesNs];
   }
 
   start(nowNs: number): void {
     this.times[Field.StartedNs] = nowNs;
+    if (this.waitsToSettle) return;
+    this.times[Field.OpensNs] = nowNs + this.warmupNs;
+    this.times[Field.ClosesNs] = nowNs + this.warmupNs + this.durationNs;
   }
 
+  /** Ends an automatic warm-up. */
   settle(nowNs: number): void {
-    this.times[Field.SettledNs] = nowNs;
+    this.times[Field.OpensNs] = nowNs;
+    this.cut(nowNs + this.durationNs);
   }
 
+  /** Ends the measurement, if the duration has not. */
   cut(nowNs: number): void {
-    this.times[Field.CutNs] = Math.min(this.times[Field.CutNs], nowNs);
+    this.times[Field.ClosesNs] = Math.min(this.closesNs, nowNs);
   }
 
   covers(timeNs: number): boolean {

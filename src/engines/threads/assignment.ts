@@ -1,5 +1,5 @@
 // What happens inside a worker.
-import { runActor } from "../../workloads/actors.js";
+import { ActorSteps } from "../../workloads/actors.js";
 import { loadWorkloads } from "../../workloads/load.js";
 import type { ActorPlan } from "../../workloads/plan.js";
 import type { ActorReport } from "../../workloads/tally.js";
@@ -30,7 +30,7 @@ export async function attach({ actor, epoch, ...shared }: Assignment): Promise<(
   const eventLimit = Math.ceil(plan.lockEventLimit / plan.cpus);
   const cpu = new ThreadCpu(machine, kernel, actor.id, control, epoch, eventLimit);
   return () => ({
-    report: cpu.drive(runActor(cpu, actor, plan, control)),
+    report: cpu.drive(new ActorSteps(cpu, actor, plan, control)),
     locks: cpu.lockStats,
     callers: [...cpu.tokens.keys()],
     blames: cpu.blames,

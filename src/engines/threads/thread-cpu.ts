@@ -181,7 +181,7 @@ export class ThreadCpu extends Cpu {
   }
 
   /** Runs a task to its end, blocking this thread whenever it sleeps. */
-  drive<Result>(task: Task<Result>): Result {
+  drive<Result>(task: Pick<Task<Result>, "next">): Result {
     const { mailbox } = this;
     mailbox.threadId.value = threadId;
     for (;;) {

@@ -1,47 +1,77 @@
 import type { Held } from "../../linux/sync/held.js";
 
 export const enum Act {
-  /** Queue for the timed lock `subject`, and hold it for `amount` nanoseconds. */
+  /** Queue for the timed lock `Subject`, and hold it for `Amount` nanoseconds, on behalf of `Caller`. */
   Hold,
-  /** Wake those who sleep on the word whose key is `subject`. */
+  /** Wake those who sleep on the word whose key is `Subject`. */
   Notify,
-  /** `held` is this CPU's from here... */
+  /** Its party, a `Held`, is this CPU's from here... */
   Take,
-  /** ...to here, where `amount` of it is settled. */
+  /** ...to here, where `Amount` of it is settled. */
   GiveBack,
-  /** Wait for a per-CPU lock, until step number `subject` of `other` has played `amount` entries. */
+  /** Wait for a per-CPU lock, until step number `Subject` of its party, a `Journal`, has played `Amount` entries. */
   Await,
   StallBegins,
-  /** `subject` is the kind of stall. */
+  /** `Subject` is the kind of stall. */
   StallEnds,
   Nothing,
 }
 
-/** One thing that a step did which other CPUs can notice. Entries are reused, so that a step allocates nothing. */
-export class Entry {
-  act = Act.Nothing;
-  // The fractions make V8 store these fields as doubles from the start.
-  /** The work since the entry before. */
-  gapNs = 0.5;
-  amount = 0.5;
-  subject = 0;
-  caller = "";
-  held: Held | undefined = undefined;
-  other: Journal | undefined = undefined;
+/** The fields of an entry: one thing that a step did which other CPUs can notice. */
+export const enum Entry {
+  /** The work since the entry before. After the last entry, it is the rest of the step. */
+  GapNs,
+  Act,
+  Subject,
+  Amount,
+  Caller,
+  Size,
 }
 
-/** What one CPU's latest step did, and how far the scheduler has played it. */
+const enum Header {
+  PlayedUntilNs,
+  DueNs,
+  Size,
+}
+
+const FIRST_CAPACITY = 8;
+
+/**
+ * What one CPU's latest step did, and how far the scheduler has played it. It is one array of numbers, because with many
+ * CPUs each object, and each fraction in one, would be a miss in the host's cache.
+ */
 export class Journal {
-  /** V8 takes an empty array for one of numbers, and would discard compiled code at each CPU's first entry. */
-  readonly entries = [new Entry()];
   length = 0;
   played = 0;
   /** Counts the steps. */
   step = 0;
+  /** By entry. V8 takes an empty array for one of numbers, and would discard compiled code at each CPU's first. */
+  readonly parties: (Held | Journal | undefined)[] = [undefined];
+  private fields = new Float64Array(Header.Size + FIRST_CAPACITY * Entry.Size);
+
+  constructor(readonly cpu: number) {}
+
   /** When the entry that was played last is over. */
-  playedUntilNs = 0.5;
+  get playedUntilNs(): number {
+    return this.fields[Header.PlayedUntilNs];
+  }
+
   /** When the next entry, or the end of the step, is due. */
-  dueNs = 0.5;
+  get dueNs(): number {
+    return this.fields[Header.DueNs];
+  }
+
+  set dueNs(timeNs: number) {
+    this.fields[Header.DueNs] = timeNs;
+  }
+
+  get(entry: number, field: Entry): number {
+    return this.fields[Header.Size + entry * Entry.Size + field];
+  }
+
+  set(entry: number, field: Entry, value: number): void {
+    this.fields[Header.Size + entry * Entry.Size + field] = value;
+  }
 
   restart(): void {
     this.length = 0;
@@ -49,17 +79,33 @@ export class Journal {
     this.step = (this.step + 1) | 0;
   }
 
-  add(act: Act, gapNs: number): Entry {
-    if (this.length === this.entries.length) this.entries.push(new Entry());
-    const entry = this.entries[this.length++];
-    entry.act = act;
-    entry.gapNs = gapNs;
-    return entry;
+  /** Returns the new entry, whose gap the caller sets. */
+  add(act: Act): number {
+    if (Header.Size + (this.length + 2) * Entry.Size > this.fields.length) this.grow();
+    this.set(this.length, Entry.Act, act);
+    return this.length++;
+  }
+
+  private grow(): void {
+    const larger = new Float64Array(2 * this.fields.length);
+    larger.set(this.fields);
+    this.fields = larger;
+  }
+
+  /** The work before the next entry starts at `timeNs`. */
+  continueAt(timeNs: number): void {
+    this.fields[Header.PlayedUntilNs] = timeNs;
+    this.dueNs = timeNs + this.get(this.played, Entry.GapNs);
+  }
+
+  /** The first entry of that kind and party, or -1. */
+  find(act: Act, party: Held): number {
+    return this.parties.findIndex((each, at) => at < this.length && each === party && this.get(at, Entry.Act) === act);
   }
 
   takesTime(): boolean {
-    for (let index = 0; index < this.length; index++) {
-      if (this.entries[index].act === Act.Hold || this.entries[index].gapNs > 0) return true;
+    for (let entry = 0; entry < this.length; entry++) {
+      if (this.get(entry, Entry.Act) === Act.Hold || this.get(entry, Entry.GapNs) > 0) return true;
     }
     return false;
   }

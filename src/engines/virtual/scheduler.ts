@@ -1,18 +1,18 @@
 import { messageOf, RunError } from "../../base/errors.js";
 import { SECOND } from "../../base/units.js";
 import type { Held } from "../../linux/sync/held.js";
-import { Port, type Sleep, type Task } from "../../linux/sync/port.js";
-import { runActor } from "../../workloads/actors.js";
+import { Port, type Sleep } from "../../linux/sync/port.js";
+import { ActorSteps } from "../../workloads/actors.js";
 import type { ActorReport } from "../../workloads/tally.js";
 import type { Execution, Job, LockEvent } from "../engine.js";
 import { emptyStallStats, recordStall } from "../lock-stats.js";
 import { Observer } from "../observer/observer.js";
 import { Agenda } from "./agenda.js";
 import { CacheDirectory } from "./cache.js";
-import { type CostModel, crossing } from "./costs.js";
+import { type CostModel, crossing, WORK_COSTS } from "./costs.js";
 import { Holders } from "./holders.js";
-import { Act, type Entry, type Journal } from "./journal.js";
-import { LockQueue } from "./lock-queue.js";
+import { Act, Entry, type Journal } from "./journal.js";
+import { Callers, LockQueue, NOBODY } from "./lock-queue.js";
 import { KthreadPlacement, type Runnable } from "./sharing.js";
 import { sleepKey, VirtualCpu } from "./virtual-cpu.js";
 
@@ -38,7 +38,7 @@ class Actor implements Runnable {
     readonly index: number,
     readonly name: string,
     readonly cpu: VirtualCpu,
-    readonly task: Task<ActorReport>,
+    readonly task: ActorSteps,
   ) {}
 
   get isRunnable(): boolean {
@@ -61,6 +61,12 @@ export class Scheduler {
   private readonly queues: (LockQueue | undefined)[];
   private readonly lockEvents: LockEvent[] = [];
   private readonly stalls = emptyStallStats();
+  private readonly callers = new Callers();
+  /** By the two contexts' nodes, the taker's first. */
+  private readonly handoverNs: Float64Array[];
+  /** By context id. */
+  private readonly nodeIndexes: Int32Array;
+  private readonly journals: Journal[];
   private readonly holders = new Holders();
   private readonly sleepers = new Map<number, Set<Actor>>();
   /** The time of the entry being played. */
@@ -76,14 +82,21 @@ export class Scheduler {
     const world = {
       costs,
       queues: this.queues,
-      directory: new CacheDirectory(machine),
+      prices: Float64Array.from(WORK_COSTS, (name) => costs.ns[name]),
+      callers: this.callers,
+      directory: new CacheDirectory(machine, costs),
       journals: [],
       mailboxes: control.mailboxes,
     };
     this.actors = plan.actors.map((actor, index) => {
       const cpu = new VirtualCpu(machine, kernel, actor.id, world);
-      return new Actor(index, actor.name, cpu, runActor(cpu, actor, plan, control));
+      return new Actor(index, actor.name, cpu, new ActorSteps(cpu, actor, plan, control));
     });
+    this.journals = this.actors.map(({ cpu }) => cpu.journal);
+    this.nodeIndexes = Int32Array.from(machine.perCpu, (_, id) => machine.nodeOfCpu(id).index);
+    this.handoverNs = machine.nodes.map(({ layout }) =>
+      Float64Array.from(layout.distances, (distance) => costs.ns.handover * crossing(costs, distance)),
+    );
     this.agenda = new Agenda(this.actors.length);
     const tasks = this.actors.slice(0, plan.cpus);
     for (const kthread of this.actors.slice(plan.cpus))
@@ -98,10 +111,9 @@ export class Scheduler {
       const nowNs = agenda.firstTime;
       if (nowNs === NEVER) return this.finish();
       if (nowNs >= observer.dueNs) this.observe(nowNs);
-      const actor = this.actors[agenda.first];
-      const { journal } = actor.cpu;
-      if (journal.played < journal.length) this.playEntry(actor, journal, nowNs);
-      else this.step(actor, nowNs);
+      const journal = this.journals[agenda.first];
+      if (journal.played < journal.length) this.playEntry(journal);
+      else this.step(this.actors[agenda.first], nowNs);
     }
     return undefined;
   }
@@ -193,61 +205,77 @@ export class Scheduler {
     } catch (error) {
       throw new RunError(`${actor.name} died (seed ${this.job.plan.seed}): ${messageOf(error)}`, { cause: error });
     }
-    if (cpu.workNs === 0 && !cpu.journal.takesTime()) cpu.workNs = SHORTEST_STEP_NS;
-    this.continueAt(cpu, nowNs);
-  }
-
-  /** Schedules what follows the work that starts at `timeNs`: the next journal entry, or the end of the step. */
-  private continueAt({ journal, workNs }: VirtualCpu, timeNs: number): void {
-    journal.playedUntilNs = timeNs;
-    journal.dueNs = timeNs + (journal.played < journal.length ? journal.entries[journal.played].gapNs : workNs);
+    const { journal, workNs } = cpu;
+    journal.set(journal.length, Entry.GapNs, workNs === 0 && !journal.takesTime() ? SHORTEST_STEP_NS : workNs);
+    journal.continueAt(nowNs);
     this.agenda.postponeFirst(journal.dueNs);
   }
 
-  private playEntry(actor: Actor, journal: Journal, nowNs: number): void {
-    const entry = journal.entries[journal.played];
-    if (entry.act === Act.Await && this.mustWait(journal, entry, nowNs)) return;
-    journal.played++;
-    this.continueAt(actor.cpu, entry.act === Act.Hold ? this.hold(actor.cpu, entry, nowNs) : nowNs);
+  /** Plays the next entry of the first actor's journal. */
+  private playEntry(journal: Journal): void {
+    const { agenda } = this;
+    const { first, firstTime: nowNs } = agenda;
+    const entry = journal.played;
+    const act: Act = journal.get(entry, Entry.Act) | 0;
+    if (act !== Act.Await || !this.mustWait(journal, entry, nowNs)) {
+      journal.played++;
+      journal.continueAt(act === Act.Hold ? this.hold(journal, entry).freeAtNs : nowNs);
+    }
+    agenda.postponeFirst(journal.dueNs);
+    if (act === Act.Hold || act === Act.Await) return;
     this.nowNs = nowNs;
-    switch (entry.act) {
+    this.takeEffect(this.actors[first], act, entry);
+  }
+
+  private takeEffect(actor: Actor, act: Act, entry: number): void {
+    const { journal } = actor.cpu;
+    const subject = journal.get(entry, Entry.Subject);
+    switch (act) {
       case Act.Notify:
-        this.wake(entry.subject);
+        this.wake(subject);
         break;
       case Act.Take:
-        this.holders.take(entry.held as Held, actor.name, nowNs);
+        this.holders.take(journal.parties[entry] as Held, actor.name, this.nowNs);
         break;
-      case Act.GiveBack:
-        this.holders.giveBack(entry.held as Held);
-        entry.held?.settle(this.prompt, entry.amount);
+      case Act.GiveBack: {
+        const held = journal.parties[entry] as Held;
+        this.holders.giveBack(held);
+        held.settle(this.prompt, journal.get(entry, Entry.Amount) | 0);
         break;
+      }
       case Act.StallBegins:
-        actor.stallBeganNs = nowNs;
+        actor.stallBeganNs = this.nowNs;
         break;
       case Act.StallEnds:
-        recordStall(this.stalls[entry.subject], this.job.control.window, actor.stallBeganNs, nowNs);
+        recordStall(this.stalls[subject], this.job.control.window, actor.stallBeganNs, this.nowNs);
     }
   }
 
   /** When the holder of a per-CPU lock will let go is known only once it has got there, so the waiter follows it. */
-  private mustWait(journal: Journal, entry: Entry, nowNs: number): boolean {
-    const other = entry.other as Journal;
-    if (other.step !== entry.subject || other.isPast(entry.amount, nowNs)) return false;
-    journal.dueNs = Math.max(other.played === entry.amount ? other.playedUntilNs : other.dueNs, nowNs + 1);
-    this.agenda.postponeFirst(journal.dueNs);
+  private mustWait(journal: Journal, entry: number, nowNs: number): boolean {
+    const other = journal.parties[entry] as Journal;
+    const entries = journal.get(entry, Entry.Amount);
+    if (other.step !== journal.get(entry, Entry.Subject) || other.isPast(entries, nowNs)) return false;
+    journal.dueNs = Math.max(other.played === entries ? other.playedUntilNs : other.dueNs, nowNs + 1);
     return true;
   }
 
-  /** Returns when the hold ends. A lock that another CPU had last brings the lines that it guards along. */
-  private hold(cpu: VirtualCpu, { subject: lock, amount: workNs, caller }: Entry, askedNs: number): number {
+  /** Puts the first actor in a lock's queue. A lock that another CPU had last brings the lines that it guards along. */
+  private hold(journal: Journal, entry: number): LockQueue {
     const { control, plan } = this.job;
-    this.queues[lock] ??= new LockQueue(control.window, this.actors.length);
+    const { nodeIndexes } = this;
+    const { cpu } = journal;
+    const askedNs = this.agenda.firstTime;
+    const lock = journal.get(entry, Entry.Subject) | 0;
+    this.queues[lock] ??= new LockQueue(control.window, this.callers, this.actors.length);
     const queue = this.queues[lock];
-    const previous = queue.lastHolder ?? cpu;
-    const distance = previous === cpu ? 0 : crossing(this.costs, cpu.node.layout.distances[previous.node.index]);
-    queue.join(cpu, caller, askedNs, workNs + this.costs.ns.lock + this.costs.ns.handover * distance);
+    const { lastHolder } = queue;
+    const isHandover = lastHolder !== cpu && lastHolder !== NOBODY;
+    const handoverNs = isHandover ? this.handoverNs[nodeIndexes[cpu]][nodeIndexes[lastHolder]] : 0;
+    const holdNs = journal.get(entry, Entry.Amount) + this.costs.ns.lock + handoverNs;
+    queue.join(cpu, journal.get(entry, Entry.Caller) | 0, askedNs, holdNs);
     if (this.lockEvents.length < plan.lockEventLimit && control.window.covers(queue.takenAtNs))
-      this.lockEvents.push([cpu.id, lock, askedNs, queue.takenAtNs, queue.freeAtNs]);
-    return queue.freeAtNs;
+      this.lockEvents.push([cpu, lock, askedNs, queue.takenAtNs, queue.freeAtNs]);
+    return queue;
   }
 }

@@ -1,21 +1,20 @@
-import { range } from "../../base/math.js";
 import { MICROSECOND } from "../../base/units.js";
 import { Cpu } from "../../linux/alloc/cpu.js";
 import type { Kernel } from "../../linux/alloc/kernel.js";
 import type { Machine } from "../../linux/memory/machine.js";
 import type { Held, HeldFlag } from "../../linux/sync/held.js";
-import { type Stall, Touch, Work } from "../../linux/sync/port.js";
+import { type Stall, Work } from "../../linux/sync/port.js";
 import type { SpinLock } from "../../linux/sync/spinlock.js";
 import type { Mailbox } from "../../workloads/control.js";
-import { type CacheDirectory, MetadataCache } from "./cache.js";
-import { type CostModel, WORK_COSTS } from "./costs.js";
-import { Act, type Entry, Journal } from "./journal.js";
-import type { LockQueue } from "./lock-queue.js";
+import { type CacheDirectory, MetadataCache, Miss } from "./cache.js";
+import type { CostModel } from "./costs.js";
+import { Act, Entry, Journal } from "./journal.js";
+import type { Callers, LockQueue } from "./lock-queue.js";
 
 /** A step that has done this much work since its last entry is asked to yield. */
 const FURTHEST_AHEAD_NS = 20 * MICROSECOND;
 
-const IN_ORDER = Int32Array.from(range(Touch.MostInRange));
+const NO_ENTRY = -1;
 
 /**
  * The upper half of a per-CPU lock's word. While it is held, it has the length of the holder's journal at the time.
@@ -35,6 +34,9 @@ export function sleepKey(machine: Machine, words: Int32Array, index: number): nu
 /** What the CPUs of one run share. */
 export interface VirtualWorld {
   costs: CostModel;
+  /** By `Work`. */
+  prices: Float64Array;
+  callers: Callers;
   directory: CacheDirectory;
   /** By timed lock, from its first use. */
   queues: (LockQueue | undefined)[];
@@ -48,7 +50,7 @@ export interface VirtualWorld {
  * scheduler then plays the journal against the other CPUs', and nothing is given back before its entry is played.
  */
 export class VirtualCpu extends Cpu {
-  readonly journal = new Journal();
+  readonly journal = new Journal(this.id);
   /** Work since the last journal entry. The fractions make V8 store these fields as doubles from the start. */
   workNs = 0.5;
   /** The time at which the current step began. */
@@ -56,8 +58,8 @@ export class VirtualCpu extends Cpu {
   /** The current step only waits. */
   isIdle = false;
   /** The entry of the timed lock in hand. */
-  private openHold: Entry | undefined = undefined;
-  /** Not empty at first, for the same reason as `Journal.entries`. */
+  private openHold = NO_ENTRY;
+  /** Not empty at first, for the same reason as `Journal.parties`. */
   private readonly lingering: (SpinLock | undefined)[] = [undefined];
   /** The per-CPU lock that a try failed on in this step, and the length of the journal then. */
   private refused: SpinLock | undefined = undefined;
@@ -72,8 +74,8 @@ export class VirtualCpu extends Cpu {
     private readonly world: VirtualWorld,
   ) {
     super(machine, kernel, id);
-    this.prices = Float64Array.from(WORK_COSTS, (name) => world.costs.ns[name]);
-    this.cache = new MetadataCache(world.directory, machine, world.costs, id);
+    this.prices = world.prices;
+    this.cache = new MetadataCache(world.directory, id);
     world.journals[id] = this.journal;
   }
 
@@ -114,28 +116,26 @@ export class VirtualCpu extends Cpu {
   }
 
   override touch(page: number): void {
-    if (!this.cache.holds(page)) this.touchRange(page, 1);
+    const miss = this.cache.fetch(page);
+    if (miss !== Miss.None) this.workNs += this.cache.missNs[miss];
   }
 
   override touchEarly(page: number): void {
-    if (this.misses(page)) this.workNs += this.world.costs.ns.nearMiss;
+    if (this.cache.fetch(page) !== Miss.None) this.workNs += this.cache.missNs[Miss.Near];
   }
 
-  override touchEach(pages: Int32Array, from: number, to: number): void {
+  override touchEach(base: number, offsets: Int32Array, from: number, to: number): void {
     const { cache } = this;
-    if (cache.fetch(0, pages, from, to) > 0) this.workNs += cache.missedNs;
-  }
-
-  override touchRange(first: number, count: number): void {
-    const { cache } = this;
-    if (cache.fetch(first, IN_ORDER, 0, count) > 0) this.workNs += cache.missedNs;
+    let missedNs = 0;
+    for (let index = from | 0; index < to; index++) missedNs += cache.missNs[cache.fetch((base + offsets[index]) | 0)];
+    this.workNs += missedNs;
   }
 
   override touchRun(page: number, count: number): void {
     this.touch(page);
     if (count === 1) return;
     // The last page stands for all after the first.
-    const streams = this.misses(page + count - 1);
+    const streams = this.cache.fetch(page + count - 1) !== Miss.None;
     if (streams) this.cache.takeIn(count - 2);
     this.workNs += (this.prices[Work.Subpage] + (streams ? this.world.costs.ns.streamMiss : 0)) * (count - 1);
   }
@@ -143,7 +143,7 @@ export class VirtualCpu extends Cpu {
   /** The line moves to the reader and, with the holder's next write, back. */
   override readsBeside(lock: SpinLock): void {
     const queue = this.world.queues[lock.timedId];
-    if (!queue || queue.lastHolder === this || queue.freeAtNs <= this.clockNs + this.workNs) return;
+    if (!queue || queue.lastHolder === this.id || queue.freeAtNs <= this.clockNs + this.workNs) return;
     queue.intrudedNs += this.world.costs.ns.intrusion;
     this.workNs += this.world.costs.ns.intrusion;
   }
@@ -151,18 +151,22 @@ export class VirtualCpu extends Cpu {
   override lock(lock: SpinLock, caller: string): void {
     super.lock(lock, caller);
     if (lock.timedId < 0) return;
-    if (this.openHold) throw new Error(`${caller} takes ${lock.name} within the hold of ${this.openHold.caller}`);
-    const entry = this.note(Act.Hold);
-    entry.subject = lock.timedId;
-    entry.caller = caller;
-    this.openHold = entry;
+    const { journal, world } = this;
+    if (this.openHold !== NO_ENTRY) throw this.nestedHold(lock, caller);
+    this.openHold = this.note(Act.Hold, lock.timedId);
+    journal.set(this.openHold, Entry.Caller, world.callers.idOf(caller));
+  }
+
+  private nestedHold(lock: SpinLock, caller: string): Error {
+    const outer = this.world.callers.names[this.journal.get(this.openHold, Entry.Caller)];
+    return new Error(`${caller} takes ${lock.name} within the hold of ${outer}`);
   }
 
   override unlock(lock: SpinLock): void {
     super.unlock(lock);
     if (lock.timedId < 0) return;
-    (this.openHold as Entry).amount = this.workNs;
-    this.openHold = undefined;
+    this.journal.set(this.openHold, Entry.Amount, this.workNs);
+    this.openHold = NO_ENTRY;
     this.workNs = 0;
     this.needResched = true;
   }
@@ -198,10 +202,8 @@ export class VirtualCpu extends Cpu {
 
   private awaitLingering(lock: SpinLock): void {
     const word = this.wordAt(this.journal.length);
-    const entry = this.note(Act.Await);
-    entry.other = this.world.journals[lock.holder];
-    entry.subject = entry.other.step;
-    entry.amount = (lock.value >> Word.EntriesShift) & Word.MostEntries;
+    const other = this.world.journals[lock.holder];
+    this.noteWith(other, Act.Await, other.step, (lock.value >> Word.EntriesShift) & Word.MostEntries);
     lock.value = word;
   }
 
@@ -217,38 +219,31 @@ export class VirtualCpu extends Cpu {
 
   override tryHold(flag: HeldFlag, site: string): boolean {
     if (super.tryHold(flag, site)) {
-      this.note(Act.Take).held = flag;
+      this.noteWith(flag, Act.Take, 0, 0);
       return true;
     }
     // Given back earlier in this very step: the two holds become one.
-    const { entries, length } = this.journal;
-    const earlier = entries.find((entry, at) => at < length && entry.act === Act.GiveBack && entry.held === flag);
-    if (earlier) earlier.act = Act.Nothing;
-    return earlier !== undefined;
+    const earlier = this.journal.find(Act.GiveBack, flag);
+    if (earlier !== NO_ENTRY) this.journal.set(earlier, Entry.Act, Act.Nothing);
+    return earlier !== NO_ENTRY;
   }
 
   override giveBack(held: Held, amount: number): void {
-    const entry = this.note(Act.GiveBack);
-    entry.held = held;
-    entry.amount = amount;
+    this.noteWith(held, Act.GiveBack, 0, amount);
     this.needResched = true;
   }
 
   override notify(words: Int32Array, index: number): void {
-    this.note(Act.Notify).subject = sleepKey(this.machine, words, index);
+    this.note(Act.Notify, sleepKey(this.machine, words, index));
   }
 
   override stallBegins(): void {
     this.world.mailboxes[this.id].stalls.value++;
-    this.note(Act.StallBegins);
+    this.note(Act.StallBegins, 0);
   }
 
   override stallEnds(stall: Stall): void {
-    this.note(Act.StallEnds).subject = stall;
-  }
-
-  private misses(page: number): boolean {
-    return !this.cache.holds(page) && this.cache.fetch(page, IN_ORDER, 0, 1) > 0;
+    this.note(Act.StallEnds, stall);
   }
 
   private wordAt(entries: number): number {
@@ -266,10 +261,18 @@ export class VirtualCpu extends Cpu {
   }
 
   /** What happens under a timed lock is played as that hold ends. */
-  private note(act: Act): Entry {
-    if (this.openHold) return this.journal.add(act, 0);
-    const entry = this.journal.add(act, this.workNs);
-    this.workNs = 0;
+  private note(act: Act, subject: number): number {
+    const { journal } = this;
+    const entry = journal.add(act);
+    journal.set(entry, Entry.Subject, subject);
+    journal.set(entry, Entry.GapNs, this.openHold === NO_ENTRY ? this.workNs : 0);
+    if (this.openHold === NO_ENTRY) this.workNs = 0;
     return entry;
+  }
+
+  private noteWith(party: Held | Journal, act: Act, subject: number, amount: number): void {
+    const entry = this.note(act, subject);
+    this.journal.set(entry, Entry.Amount, amount);
+    this.journal.parties[entry] = party;
   }
 }

@@ -127,7 +127,7 @@ function addSinglePagesToPcp(
   }
   pages.addEachToHead(pcp.lists + type, folios, from, to);
   cpu.charge(Work.Free, to - from);
-  cpu.touchEach(folios, from, to);
+  cpu.touchEach(0, folios, from, to);
   pcp.bump(PcpCounter.PagesFreed, to - from);
   if (excess > 0 && !mustNotWait(cpu)) spillExcess(cpu, zone, pcp, excess, type);
   return to;

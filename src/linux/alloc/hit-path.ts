@@ -146,7 +146,7 @@ export function allocHits(
   if (!cpu.tryLockPerCpu(pcp.lock)) return from;
   const to = popEach(cpu, pcp, list, folios, from, isPrivate ? end : from + cpu.timesBeforeYield(work, end - from));
   cpu.charge(Work.Alloc, (admission === Admission.Min ? 2 : 1) * (to - from));
-  cpu.touchEach(folios, from, to);
+  cpu.touchEach(0, folios, from, to);
   cpu.charge(work, to - from);
   cpu.unlockPerCpu(pcp.lock);
   if (to > from && admission === Admission.Min) passThroughSlowpath(cpu, request);

@@ -1,6 +1,6 @@
 // A refill or a spill of single pages that make up a whole block. The lists, the counters and the simulated cost come
 // out as they would page by page, but the halves in between are never listed. Both need `zone->lock` held.
-import { fls } from "../../base/math.js";
+import { fls, range } from "../../base/math.js";
 import type { Migratetype } from "../memory/pageblocks.js";
 import { type Page, type PageList, PageState, type Pages } from "../memory/pages.js";
 import type { Zone } from "../memory/zone.js";
@@ -14,6 +14,12 @@ const enum Piece {
   Order = 5,
   Pages = 1 << Order,
 }
+
+const IN_ORDER = Int32Array.from(range(Piece.Pages));
+/** By order: the pages of a piece as its splits reach them, which is the first, each upper half, and then all. */
+const AS_SPLIT = range(Piece.Order + 1).map((order) =>
+  Int32Array.of(0, ...range(order).map((split) => 1 << (order - 1 - split)), ...range(1 << order)),
+);
 
 function appendPages(pages: Pages, list: PageList, first: Page, end: Page, info: number): void {
   let last = pages.prev(list);
@@ -49,10 +55,12 @@ export function takeWholeBlock(
   zone.addFreeBlocks(order, -1);
   cpu.charge(Work.BuddyTake, size);
   cpu.charge(Work.Split, size - 1);
+  const offsets = AS_SPLIT[Math.min(order, Piece.Order)];
   for (let piece = first; piece < first + size; piece += Piece.Pages) {
-    cpu.touch(piece);
-    for (let half = Math.min(piece & -piece, size) >> 1; half > 0; half >>= 1) cpu.touch(piece + half);
-    cpu.touchRange(piece, Math.min(size, Piece.Pages));
+    const span = Math.min(piece & -piece, size);
+    if (span > Piece.Pages) cpu.touch(piece);
+    for (let half = span >> 1; half >= Piece.Pages; half >>= 1) cpu.touch(piece + half);
+    cpu.touchEach(piece, offsets, span > Piece.Pages ? 1 : 0, offsets.length);
   }
   appendPages(pages, list, first, first + size, info);
   modFreePagesSingly(cpu, zone, -1, size);
@@ -81,7 +89,7 @@ export function spillWholeBlock(cpu: Cpu, zone: Zone, list: PageList, order: num
   cpu.charge(Work.BuddyPut, size);
   cpu.charge(Work.Merge, size - 1);
   cpu.touch(coldest);
-  cpu.touchRange(first, size);
+  cpu.touchEach(first, IN_ORDER, 0, size);
   for (let page = first; page < first + size; page++) pages.setInfo(page, PageState.Interior);
   mergeAndList(cpu, zone, first, order, type, false);
   modFreePagesSingly(cpu, zone, 1, size);

@@ -9,8 +9,8 @@ import { LruMove, type PerCpu } from "../memory/per-cpu.js";
 import type { Slot } from "../memory/rmap.js";
 import type { Work } from "../sync/port.js";
 import { addToLru, relockFor, removeFromLru } from "./lru.js";
-import { addRunToLru, endOfRun } from "./runs.js";
 import { releaseFolios } from "./release.js";
+import { addRunToLru, endOfRun } from "./runs.js";
 
 /** `lru_activate` */
 function activate(cpu: Cpu, lruvec: Lruvec, page: Page): void {

@@ -195,7 +195,7 @@ export function unmapSlots(cpu: Cpu, first: Slot, count: number, batch: PageBatc
   const held = clearSlots(cpu, first, first + count, batch);
   forgetShadows(cpu, first, count);
   cpu.charge(Work.Unmap, batch.count - from);
-  cpu.touchEach(batch.pages, from, batch.count);
+  cpu.touchEach(0, batch.pages, from, batch.count);
   gather(cpu, batch, from);
   return held;
 }

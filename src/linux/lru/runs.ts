@@ -33,7 +33,7 @@ export function addRunToLru(cpu: Cpu, lruvec: Lruvec, folios: Int32Array, from: 
   }
   cpu.assertHeld(lruvec.lock);
   cpu.charge(Work.LruAdd, to - from);
-  cpu.touchEach(folios, from, to);
+  cpu.touchEach(0, folios, from, to);
   const info = pages.setBits(cpu, folios[from], PageFlag.Lru);
   let differences = 0;
   for (let index = from + 1; index < to; index++) differences |= pages.setBits(cpu, folios[index], PageFlag.Lru) ^ info;
@@ -66,7 +66,7 @@ export function removeDeadFromLru(cpu: Cpu, lruvec: Lruvec, folios: Int32Array, 
   const removed = (to - from) << (first & Info.OrderMask);
   lruvec.resize(binOf(machine, lruvec, folios[from], first), machine.zoneOf(folios[from]).type, -removed);
   cpu.charge(Work.LruRemove, to - from);
-  cpu.touchEach(folios, from, to);
+  cpu.touchEach(0, folios, from, to);
   return to;
 }
 
@@ -96,6 +96,6 @@ export function isolateRun(cpu: Cpu, lruvec: Lruvec, lru: Lru, wanted: number, i
   lruvec.resize(lru, zone, -taken);
   isolated.count = to;
   cpu.charge(Work.LruRemove, to - from);
-  cpu.touchEach(folios, from, to);
+  cpu.touchEach(0, folios, from, to);
   return taken;
 }

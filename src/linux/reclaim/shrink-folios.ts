@@ -10,8 +10,8 @@ import { ageNonresident, forgetShadows, noteEviction } from "../lru/workingset.j
 import { VmEvent } from "../memory/events.js";
 import { FolioType, folioType, type Lruvec } from "../memory/lruvec.js";
 import type { Node } from "../memory/node.js";
-import { Ext } from "../memory/page-ext.js";
 import type { PageBatch } from "../memory/page-batch.js";
+import { Ext } from "../memory/page-ext.js";
 import { Info, type Page, PageFlag } from "../memory/pages.js";
 import { hasFreeSwap } from "../memory/reclaimable.js";
 import { Owner, SlotValue } from "../memory/rmap.js";

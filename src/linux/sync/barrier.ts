@@ -32,11 +32,11 @@ export class Barrier {
     return this.generation.value > 0;
   }
 
-  /** Waits for all the others. Exactly one member gets `true`. */
-  *arrive(cpu: Port): Task<boolean> {
+  /** Waits for all the others. Exactly one member gets `true`. The last to come calls `onLast` before any goes on. */
+  *arrive(cpu: Port, onLast?: () => void): Task<boolean> {
     // Lets virtual time catch up, so that the last to arrive really is the last.
     yield;
-    const generation = this.count(cpu, this.arrived);
+    const generation = this.count(cpu, this.arrived, onLast);
     yield* this.queue.waitUntil(cpu, () => this.generation.value !== generation);
     return cpu.exchange(this.led.words, this.led.index, generation + 1, "barrier") !== generation + 1;
   }
@@ -45,12 +45,13 @@ export class Barrier {
     this.count(cpu, this.left);
   }
 
-  private count(cpu: Port, counter: Cell): number {
+  private count(cpu: Port, counter: Cell, onLast?: () => void): number {
     cpu.lock(this.lock, "barrier");
     const generation = this.generation.value;
     counter.value++;
     const complete = this.arrived.value + this.left.value === this.members;
     if (complete) {
+      onLast?.();
       this.arrived.value = 0;
       cpu.atomicAdd(this.generation.words, this.generation.index, 1, "open barrier");
     }

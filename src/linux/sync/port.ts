@@ -26,10 +26,6 @@ export const enum Work {
   Count,
 }
 
-export const enum Touch {
-  MostInRange = 32,
-}
-
 /** Where an allocation waits while its own task works for memory. */
 export const enum Stall {
   Reclaim,
@@ -190,11 +186,8 @@ export class Port {
   /** `touch` for a page whose address was known during the miss before, so that the two overlap. */
   touchEarly(_page: number): void {}
 
-  /** `touch` for `[from, to)` of `pages`. */
-  touchEach(_pages: Int32Array, _from: number, _to: number): void {}
-
-  /** `touch` for `count` pages from `first`, no more than `Touch.MostInRange`. */
-  touchRange(_first: number, _count: number): void {}
+  /** `touch` for `base` plus each of `[from, to)` of `offsets`. */
+  touchEach(_base: number, _offsets: Int32Array, _from: number, _to: number): void {}
 
   /** Says that the metadata of `count` pages from `page` is read, in order. */
   touchRun(_page: number, _count: number): void {}
