@@ -172,32 +172,35 @@ export function writePage(cpu: Cpu, slot: Slot): boolean {
   return true;
 }
 
-/** Empties the slots `[first, end)`, and adds their folios to `batch`. */
-function clearSlots(cpu: Cpu, first: Slot, end: Slot, batch: PageBatch): number {
-  const { rmap } = cpu.machine;
-  const folios = batch.withRoomFor(end - first);
-  let held = 0;
-  for (let slot = first; slot < end; slot++) {
-    const value = rmap.exchange(cpu, slot, SlotValue.Empty, "ptep_get_and_clear");
-    if (value > 0) folios[batch.count++] = value;
-    else if (value < 0) freeSwap(cpu, value);
-    if (value !== SlotValue.Empty) held++;
-  }
-  return held;
-}
-
 /**
  * `zap_pte_range` for `count` slots, no more than `batch.room`. Their folios wait in `batch`, which the caller releases at
  * the end. Returns how many slots held anything.
  */
 export function unmapSlots(cpu: Cpu, first: Slot, count: number, batch: PageBatch): number {
+  const { pages } = cpu;
+  const { rmap } = cpu.machine;
+  const folios = batch.withRoomFor(count);
   const from = batch.count;
-  const held = clearSlots(cpu, first, first + count, batch);
+  let to = from;
+  let swapped = 0;
+  let flags = 0;
+  for (let slot = first | 0; slot < first + count; slot++) {
+    const value = rmap.exchange(cpu, slot, SlotValue.Empty, "ptep_get_and_clear");
+    if (value > 0) {
+      folios[to++] = value;
+      // No branch waits for this, so the host overlaps its misses.
+      flags |= pages.info(value);
+    } else if (value < 0) {
+      freeSwap(cpu, value);
+      swapped++;
+    }
+  }
+  batch.count = to;
   forgetShadows(cpu, first, count);
-  cpu.charge(Work.Unmap, batch.count - from);
-  cpu.touchEach(0, batch.pages, from, batch.count);
-  gather(cpu, batch, from);
-  return held;
+  cpu.charge(Work.Unmap, to - from);
+  cpu.touchEach(0, folios, from, to);
+  gather(cpu, batch, flags & PageFlag.Head ? from : to);
+  return to - from + swapped;
 }
 
 /** The same for the slots of one folio, which may have been split since. Returns whether the first held anything. */
