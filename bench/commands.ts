@@ -2,7 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 import type { RunResult } from "../src/index.js";
 import { type Contestant, type Row, takeTurns } from "./compare.js";
 import { RELEASE, releaseBuild } from "./release.js";

@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { messageOf } from "../src/base/errors.js";
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 
 export const RELEASE = "8c84756";
 

@@ -10,8 +10,10 @@ const compiler = "node_modules/typescript/bin/tsc";
 const options = { stdio: ["ignore", 2, 2] };
 
 try {
-  if (!existsSync(compiler)) execSync("npm ci --include=dev --ignore-scripts --global=false", options);
+  if (![compiler, "node_modules/esbuild"].every(existsSync))
+    execSync("npm ci --include=dev --ignore-scripts --global=false", options);
   execFileSync(process.execPath, [compiler], options);
+  execFileSync(process.execPath, ["dist/scripts/bundle-workers.js"], options);
 } catch (error) {
   process.exit(/** @type {{ status?: number }} */ (error).status ?? 1);
 }

@@ -3,11 +3,11 @@
 // that touches shared state is not run.
 import { relative } from "node:path";
 import ts from "typescript";
+import { packageFile } from "../src/base/package.js";
 import { formatTable } from "../src/base/table.js";
 import { Coverage } from "../src/check/coverage.js";
 import { Explorer } from "../src/check/explorer.js";
 import { planCheck } from "../src/check/plan.js";
-import { packageFile } from "../src/formats/files.js";
 import { isConcurrent, kernelFiles, type NamedFunction, namedFunctions, nodesIn } from "./kernel-source.js";
 
 /** These are the first of those that a plain `check` runs. */

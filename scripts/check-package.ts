@@ -5,7 +5,7 @@ import { mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 
 const PROGRAM = `
 import { Allocator, GFP, run, type RunResult } from "zonelock";

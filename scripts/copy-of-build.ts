@@ -1,7 +1,7 @@
 import { cpSync, mkdtempSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 
 /** Calls `use` with the `dist` folder of a throwaway copy of the build, which it may edit. */
 export async function withCopyOfBuild<Result>(use: (dist: string) => Result | Promise<Result>): Promise<Result> {

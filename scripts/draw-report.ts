@@ -2,8 +2,8 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 import { chromium } from "playwright-core";
+import { packageFile } from "../src/base/package.js";
 import { locateIn } from "../src/base/schema.js";
-import { packageFile } from "../src/formats/files.js";
 import { formatSweepPage } from "../src/report/html/sweep-page.js";
 import { runTune, type TuneOptions } from "../src/tune/search/tune.js";
 

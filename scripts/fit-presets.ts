@@ -1,6 +1,8 @@
 // npm run fit-presets [-- NAME ...]: fits the presets' costs again, to the measurements in calibration/.
+
+import { packageFile } from "../src/base/package.js";
 import { DEFAULT_COSTS, readCostModel, writeCostModel } from "../src/formats/cost-model.js";
-import { packageFile, writeWhole } from "../src/formats/files.js";
+import { writeWhole } from "../src/formats/files.js";
 import { isPresetName, PRESET_NAMES, type PresetName } from "../src/formats/machine/presets.js";
 import { type FreeName, fitCosts } from "../src/tune/calibrate/fit.js";
 import { calibrateOnMarkedRows, publishedTrials } from "./published.js";

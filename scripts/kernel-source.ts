@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 
 export function isConcurrent(file: string): boolean {
   return !/^(boot|invariants)\//.test(file);

@@ -3,8 +3,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { sumOf } from "../src/base/math.js";
+import { packageFile } from "../src/base/package.js";
 import type { KernelVersion } from "../src/base/versions.js";
-import { packageFile } from "../src/formats/files.js";
 import type { RunOptions } from "../src/formats/scenario.js";
 import type { LruKind } from "../src/linux/memory/lruvec.js";
 import { PROFILES } from "../src/linux/versions/profiles.js";

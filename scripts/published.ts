@@ -1,6 +1,6 @@
+import { packageFile } from "../src/base/package.js";
 import type { CostModel } from "../src/engines/virtual/costs.js";
 import { DEFAULT_COSTS, readCostModel } from "../src/formats/cost-model.js";
-import { packageFile } from "../src/formats/files.js";
 import { batchTestbed, PRESETS } from "../src/formats/machine/presets.js";
 import { readMeasurements } from "../src/formats/measurements.js";
 import { DEFAULT_ROUNDS, fitCosts, MEASURABLE_FACTORS } from "../src/tune/calibrate/fit.js";

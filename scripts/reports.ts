@@ -1,5 +1,5 @@
 // Prints the table of docs/reports.md. Names of scenarios as arguments choose among the reports.
-import { packageFile } from "../src/formats/files.js";
+import { packageFile } from "../src/base/package.js";
 import { layOver } from "../src/formats/overlay.js";
 import type { RunResult } from "../src/formats/result.js";
 import { type RunOptions, readScenario } from "../src/formats/scenario.js";

@@ -2,6 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { isMainThread } from "node:worker_threads";
 import { RunError } from "../base/errors.js";
+import { isUsersCode } from "../base/package.js";
 
 export const WATCHDOG_POLL_MS = 100;
 /** Counted in polls, not by the clock, so that a suspended process does not look stuck. */
@@ -25,7 +26,6 @@ export class Pulse {
 }
 
 const ANSWER_MS = 10_000;
-const OWN_CODE = new URL("../../", import.meta.url).href;
 
 interface Location {
   scriptId: string;
@@ -41,7 +41,7 @@ interface InspectorMessage {
 function usersPlace(frames: { location: Location }[], urls: Map<string, string>): string | undefined {
   for (const { location } of frames) {
     const url = urls.get(location.scriptId) ?? "";
-    if (url.startsWith("file:") && !url.startsWith(OWN_CODE) && !url.includes("/node_modules/"))
+    if (url.startsWith("file:") && isUsersCode(fileURLToPath(url)))
       return `${fileURLToPath(url)}:${location.lineNumber + 1}`;
   }
   return undefined;

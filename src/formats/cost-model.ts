@@ -3,9 +3,10 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { InputError } from "../base/errors.js";
+import { packageFile } from "../base/package.js";
 import { locateIn, parseJson, validate } from "../base/schema.js";
 import { COST_NAMES, type CostModel, FACTOR_NAMES, rounded, scaled } from "../engines/virtual/costs.js";
-import { packageFile, readText, writeWhole } from "./files.js";
+import { readText, writeWhole } from "./files.js";
 import { isPresetName, PRESET_NAMES } from "./machine/presets.js";
 
 /** The base model, which is also that of a machine with no costs of its own. */

@@ -10,8 +10,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { InputError, messageOf } from "../base/errors.js";
 import { enforceLimit, LIMITS } from "../base/limits.js";
@@ -109,11 +108,6 @@ export function readText(path: string): string {
   const bytes = readBytes(path);
   refusePacked(path, bytes);
   return decodeText(bytes);
-}
-
-/** A file that ships with the package. */
-export function packageFile(...parts: string[]): string {
-  return join(dirname(createRequire(import.meta.url).resolve("zonelock/package.json")), ...parts);
 }
 
 /** Fails now, rather than after a long run, if `path` cannot be written. */

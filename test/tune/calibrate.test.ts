@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
+import { packageFile } from "../../src/base/package.js";
 import { COST_NAMES, crossing, scaled } from "../../src/engines/virtual/costs.js";
 import { holdSpread } from "../../src/engines/virtual/spread.js";
 import { readCostModel, writeCostModel } from "../../src/formats/cost-model.js";
-import { packageFile } from "../../src/formats/files.js";
 import { parseMeasurements, readMeasurements } from "../../src/formats/measurements.js";
 import { predictionRows } from "../../src/report/calibration.js";
 import { fitCosts, unlikelyFactors } from "../../src/tune/calibrate/fit.js";

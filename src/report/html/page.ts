@@ -1,7 +1,7 @@
 // The frame of a report: one file with its style, the chart library and its script inside.
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { packageFile } from "../../formats/files.js";
+import { packageFile } from "../../base/package.js";
 import { type Content, html, Markup } from "./markup.js";
 
 const NOTHING_FROM_OUTSIDE = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";

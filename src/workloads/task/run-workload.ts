@@ -1,11 +1,11 @@
 import { fileURLToPath } from "node:url";
 import { messageOf } from "../../base/errors.js";
+import { isUsersCode } from "../../base/package.js";
 import type { Sleep, Task } from "../../linux/sync/port.js";
 import type { Workload } from "../interface.js";
 import type { Process } from "../process.js";
 import { ProcessTask } from "./task.js";
 
-const OWN_FOLDER = fileURLToPath(new URL("../..", import.meta.url));
 const BARE_YIELD = { done: false, value: undefined } as const;
 
 export type Steps = Pick<Iterator<Sleep | undefined, unknown, undefined>, "next">;
@@ -15,7 +15,7 @@ export function placeOfError(error: unknown, module: string): string {
   const stack = error instanceof Error ? (error.stack ?? "") : "";
   for (const [, where, line] of stack.matchAll(/^\s+at (?:.*? \()?(.+?):(\d+):\d+\)?$/gm)) {
     const path = where.startsWith("file:") ? fileURLToPath(where) : where.replace(/\?.*/, "");
-    if (!path.startsWith(OWN_FOLDER) && !/^node:|[\\/]node_modules[\\/]/.test(path)) return `${path}:${line}`;
+    if (isUsersCode(path)) return `${path}:${line}`;
   }
   return module;
 }
