@@ -38,6 +38,7 @@ describe(`seed ${SEED}`, () => {
     ["a list link", "cpu.pages.setNext(page, cpu.pages.next(page));", "cpu.pages.next(page);", /lru\.next of pfn 1024/],
     ["a plain write to an atomic field", "zone.freeCounter.value += 0;", "", /only atomics .*freeCounter/],
     ["a plain write to a shared page", "cpu.pages.setRefs(page, 1);", "", /only atomics .*_refcount of pfn 1024/],
+    ["a plain write to a shared folio's flags", "cpu.machine.rmap.ext.init(page, 0);", "", /only atomics .*rmap\.ext/],
   ])("%s is a data race", async (_title, first, second, message) => {
     const { failure } = await explore(twoActors(first, second), everySchedule);
     expect(failure).toMatchObject({ kind: "data-race", message: expect.stringMatching(message) });

@@ -1,4 +1,5 @@
 import type { Machine } from "../../linux/memory/machine.js";
+import { ExtWord } from "../../linux/memory/page-ext.js";
 import { type Page, PageFlag, PageWord } from "../../linux/memory/pages.js";
 import type { AddressSpace, Property } from "./records.js";
 
@@ -27,7 +28,8 @@ export class SharedPages {
     const index = word - this.memmapStart;
     const page = Math.floor(index / PageWord.Count);
     if (sections.holds(page)) return index % PageWord.Count === PageWord.Info && this.isShared(page);
-    return sections.holds(word - this.extStart) && this.isShared(word - this.extStart);
+    const folio = (word - this.extStart) / ExtWord.Count;
+    return Number.isInteger(folio) && sections.holds(folio) && this.isShared(folio);
   }
 
   private isShared(page: Page): boolean {

@@ -16,11 +16,17 @@ export const enum Ext {
   DirtyTag = 1 << 22,
 }
 
+/** A page's words. The owner is wanted at the same moments as the flags. */
+export const enum ExtWord {
+  Flags,
+  Owner,
+  Count,
+}
+
 export const MOST_USES = 5;
 
 /** What an LRU folio knows beyond `struct page`. Once others can reach the folio, it changes atomically. */
 export class PageExt {
-  /** Two for each page. The second is its owner, which is wanted at the same moments. */
   constructor(private readonly words: Int32Array) {}
 
   get(page: Page): number {
@@ -33,11 +39,11 @@ export class PageExt {
   }
 
   owner(page: Page): number {
-    return this.words[((page << 1) | 1) >>> 0];
+    return this.words[((page << 1) | ExtWord.Owner) >>> 0];
   }
 
   setOwner(page: Page, owner: number): void {
-    this.words[((page << 1) | 1) >>> 0] = owner;
+    this.words[((page << 1) | ExtWord.Owner) >>> 0] = owner;
   }
 
   cgroup(page: Page): number {

@@ -1,7 +1,7 @@
 import { range } from "../../base/math.js";
 import type { Port } from "../sync/port.js";
 import { markFields, Sharing } from "../sync/racy.js";
-import { PageExt } from "./page-ext.js";
+import { ExtWord, PageExt } from "./page-ext.js";
 import type { Page } from "./pages.js";
 
 /**
@@ -53,12 +53,12 @@ export class Rmap {
 
   constructor(buffers: RmapBuffers) {
     const [, , dirtyLinks] = tablesIn(buffers.owners);
-    const ext = new Int32Array(buffers.owners, 0, 2 * dirtyLinks.length);
+    const ext = new Int32Array(buffers.owners, 0, ExtWord.Count * dirtyLinks.length);
     [this.slots, this.shadowTags, this.shadowTimes] = tablesIn(buffers.slots);
     this.ext = new PageExt(ext);
     this.dirtyLinks = dirtyLinks;
     markFields(Sharing.HandOver, this.slots, 0, this.slots.length);
-    markFields(Sharing.ReadOnce, ext, 0, dirtyLinks.length, 2);
+    markFields(Sharing.ReadOnce, ext, ExtWord.Flags, dirtyLinks.length, ExtWord.Count);
     for (const table of [this.shadowTags, this.shadowTimes]) markFields(Sharing.DataRacy, table, 0, table.length);
   }
 

@@ -15,6 +15,10 @@ function* caller(shortcut, outcome) {
   }
 }
 
+function* nested(shortcut, outcome) {
+  return yield* shortcut.to(caller(shortcut, outcome));
+}
+
 function played(next) {
   const values = [];
   for (let step = next(); ; step = next()) {
@@ -23,13 +27,18 @@ function played(next) {
   }
 }
 
+const resumed = (shortcut, task) => shortcut.resume(task);
+const stepped = (_, task) => task.next();
+
 test.each([
-  ["resume", (shortcut, task) => shortcut.resume(task)],
-  ["next", (_, task) => task.next()],
-])("under %s, an operation's yields, result and error reach its caller", (_, resume) => {
+  ["resume", resumed, caller],
+  ["next", stepped, caller],
+  ["resume, within another", resumed, nested],
+  ["next, within another", stepped, nested],
+])("under %s, an operation's yields, result and error reach its caller", (_, resume, outermost) => {
   const play = (outcome) => {
     const shortcut = new Shortcut();
-    const task = caller(shortcut, outcome);
+    const task = outermost(shortcut, outcome);
     return played(() => resume(shortcut, task));
   };
   expect(play(() => "first")).toEqual([0, 1, 2, 0, 1, 2, ["first", "second"]]);
@@ -37,4 +46,15 @@ test.each([
     throw new Error("boom");
   };
   expect(play(fail)).toEqual([0, 1, 2, "caught", "boom"]);
+});
+
+test("an error that nobody catches passes through every level, and leaves no operation open", () => {
+  const shortcut = new Shortcut();
+  const fail = () => {
+    throw new Error("boom");
+  };
+  const task = shortcut.to(shortcut.to(operation(fail)));
+  expect(() => played(() => shortcut.resume(task))).toThrow("boom");
+  const next = operation(() => "next");
+  expect(played(() => shortcut.resume(next))).toEqual([0, 1, 2, "next"]);
 });
