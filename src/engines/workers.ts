@@ -2,14 +2,23 @@
 import { createRequire } from "node:module";
 import { type MessagePort, Worker } from "node:worker_threads";
 import { type Endpoint, expose, type Remote, wrap } from "comlink";
+import type { RunPlan } from "../workloads/plan.js";
 
 const require = createRequire(import.meta.url);
 /** comlink's adapter has no ES module that Node can load. */
 const nodeEndpoint: (port: MessagePort | Worker) => Endpoint = require("comlink/dist/umd/node-adapter.js");
 
-/** The compiled entry point in `workers/`, from source and from a build alike. */
-export function workerPath(name: string): string {
-  return require.resolve(`#workers/${name}`);
+/** An entry point of `workers/` as it was compiled, or as one file, which loads several times faster. */
+export type WorkerForm = "workers" | "bundled";
+
+/** A policy may patch what it imports of this package, which a bundle would not notice. */
+export function formFor({ policy }: Pick<RunPlan, "policy">): WorkerForm {
+  return policy === undefined ? "bundled" : "workers";
+}
+
+/** From source and from a build alike. */
+export function workerPath(name: string, form: WorkerForm): string {
+  return require.resolve(`#${form}/${name}`);
 }
 
 /** A worker must not inherit flags such as `--input-type` or `--eval`, which apply to the main script alone. */
@@ -26,8 +35,8 @@ export class ServiceWorker<Service> {
   private readonly pending = new Set<(error: Error) => void>();
   private death: Error | undefined;
 
-  constructor(name: string) {
-    this.worker = new Worker(workerPath(name), WORKER_OPTIONS);
+  constructor(name: string, form: WorkerForm = "workers") {
+    this.worker = new Worker(workerPath(name, form), WORKER_OPTIONS);
     this.remote = wrap<Service>(nodeEndpoint(this.worker));
     const die = (error: Error): void => {
       this.death ??= error;

@@ -5,6 +5,7 @@ import type { Execution, Job } from "../engine.js";
 import { callerStats, type LockStats, sumLockStats, sumStallStats } from "../lock-stats.js";
 import { Observer } from "../observer/observer.js";
 import { WATCHDOG_POLL_MS } from "../stuck-code.js";
+import { formFor } from "../workers.js";
 import type { ThreadOutcome } from "./assignment.js";
 import type { ThreadPool } from "./pool.js";
 import { Watchdog } from "./watchdog.js";
@@ -54,7 +55,7 @@ function lockTotals({ machine, plan }: Job, outcomes: ThreadOutcome[]): (LockSta
 /** The `threads` engine: a worker for each CPU and each kernel thread. On any failure it closes the pool. */
 export async function runOnThreads(job: Job, pool: ThreadPool): Promise<Execution> {
   const { plan, signal } = job;
-  await pool.prepare(plan.cpus, plan.actors.length - plan.cpus);
+  await pool.prepare(plan.cpus, plan.actors.length - plan.cpus, formFor(plan));
   const epoch = process.hrtime.bigint();
   const observer = new Observer(job, PATIENCE);
   const cleanups: (() => void)[] = [];

@@ -1,5 +1,5 @@
 import { Piscina } from "piscina";
-import { ServiceWorker, WORKER_OPTIONS, workerPath } from "../workers.js";
+import { ServiceWorker, WORKER_OPTIONS, type WorkerForm, workerPath } from "../workers.js";
 import type { Assignment, KthreadService, ThreadOutcome } from "./assignment.js";
 
 /**
@@ -9,20 +9,22 @@ import type { Assignment, KthreadService, ThreadOutcome } from "./assignment.js"
 export class ThreadPool {
   private cpus: Piscina<Assignment, ThreadOutcome> | undefined;
   private kthreads: ServiceWorker<KthreadService>[] = [];
+  private form: WorkerForm | undefined;
 
   /** CPUs meet at barriers, so each needs a thread of its own from the start. */
-  async prepare(cpus: number, kthreads: number): Promise<void> {
-    await this.cpus?.destroy();
+  async prepare(cpus: number, kthreads: number, form: WorkerForm): Promise<void> {
+    await (form === this.form ? this.cpus?.destroy() : this.close());
+    this.form = form;
     this.cpus = new Piscina({
       ...WORKER_OPTIONS,
-      filename: workerPath("cpu"),
+      filename: workerPath("cpu", form),
       minThreads: cpus,
       maxThreads: cpus,
       recordTiming: false,
     });
     // An idle worker's death matters to no run; a busy one's rejects its task.
     this.cpus.on("error", () => {});
-    while (this.kthreads.length < kthreads) this.kthreads.push(new ServiceWorker("kthread"));
+    while (this.kthreads.length < kthreads) this.kthreads.push(new ServiceWorker("kthread", form));
   }
 
   runCpu(assignment: Assignment): Promise<ThreadOutcome> {

@@ -5,7 +5,7 @@ import { loadWorkloads } from "../../workloads/load.js";
 import { attachJob, type SharedJob, shareJob } from "../attach.js";
 import type { Execution, Job } from "../engine.js";
 import { neverYields, Pulse, WATCHDOG_POLL_MS } from "../stuck-code.js";
-import { ServiceWorker } from "../workers.js";
+import { formFor, ServiceWorker } from "../workers.js";
 import type { CostModel } from "./costs.js";
 import { runInVirtualTime } from "./engine.js";
 
@@ -21,7 +21,7 @@ export class VirtualService {
 
 export async function runIsolated(job: Job, costs: CostModel): Promise<Execution> {
   const { plan, control, signal } = job;
-  const worker = new ServiceWorker<VirtualService>("virtual");
+  const worker = new ServiceWorker<VirtualService>("virtual", formFor(job.plan));
   const ended = new AbortController();
   const pulse = new Pulse();
   let timer: NodeJS.Timeout | undefined;

@@ -27,7 +27,7 @@ export interface VirtualRunner extends Runner {
 export function virtualRunner(lanes: number, signal: AbortSignal, graceMs = GRACE_MS): VirtualRunner {
   const pool = new Piscina({
     ...WORKER_OPTIONS,
-    ...{ filename: workerPath("sweep"), minThreads: lanes, maxThreads: lanes, recordTiming: false },
+    ...{ filename: workerPath("sweep", "bundled"), minThreads: lanes, maxThreads: lanes, recordTiming: false },
   });
   // An idle worker's death matters to no job; a busy one's rejects its task.
   pool.on("error", () => {});
