@@ -50,22 +50,11 @@ import { bootSettings } from "../run/settings.js";
 import { type AllocatorCpu, DirectCpu } from "./allocator-cpu.js";
 import { choiceArgument, nodeArgument, pageArgument, pfnResult, wholeArgument } from "./arguments.js";
 
-type BootKey =
-  | "cpus"
-  | "kernel"
-  | "with"
-  | "without"
-  | "cmdline"
-  | "arch"
-  | "pageSize"
-  | "cpusPerNode"
-  | "fromSnapshot"
-  | "set"
-  | "batch"
-  | "high"
-  | "batchScaleMax"
-  | "lru"
-  | "compaction";
+const BOOT_KEYS = [
+  ...(["cpus", "kernel", "with", "without", "cmdline", "arch", "pageSize", "cpusPerNode", "fromSnapshot"] as const),
+  ...(["set", "batch", "high", "batchScaleMax", "lru", "compaction", "swap"] as const),
+];
+type BootKey = (typeof BOOT_KEYS)[number];
 
 /** The keys mean what they do in a scenario. */
 export interface BootOptions extends Pick<RunOptions, BootKey> {
@@ -111,7 +100,10 @@ export class Allocator {
     const scenario = validate(scenarioSchema, options, locate, SCENARIO_MEND);
     const resolved = resolveMachine(machine, scenario);
     const { cpu, warnings } = startMachine(resolved, { ...bootSettings(scenario, resolved, locate), policy });
-    return new Allocator(cpu, [...resolved.notes, ...warnings]);
+    const idle = Object.entries(options)
+      .filter(([key, value]) => value !== undefined && !BOOT_KEYS.includes(key as BootKey))
+      .map(([key]) => `${locate([key])} has no effect: it is an option of a run, not of a boot`);
+    return new Allocator(cpu, [...resolved.notes, ...warnings, ...idle]);
   }
 
   /** From a state, or the path of one. */
@@ -172,8 +164,9 @@ export class Allocator {
     target.kswapdWait.park(cpu);
   }
 
-  /** `vm.compact_memory` */
+  /** `vm.compact_memory`. A kernel without compaction does nothing. */
   compact(): void {
+    if (!this.#cpu.machine.config.compaction) return;
     for (const node of this.#cpu.machine.nodes) runAlone(compactNode(this.#cpu, node, "whole zone"));
   }
 
@@ -198,6 +191,7 @@ export class Allocator {
 
   freeContig(pfn: number, count: number): void {
     const cpu = this.#cpu;
+    wholeArgument("count", count, 0, 2 ** 30);
     for (let offset = 0; offset < count; offset++) assertFreeable(cpu, pageArgument(cpu, pfn + offset), 0);
     freeContigRange(cpu, pageArgument(cpu, pfn), count);
   }

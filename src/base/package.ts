@@ -12,6 +12,6 @@ export function packageFile(...parts: string[]): string {
 
 /** Whether a file in a stack trace is neither ours, nor Node's, nor a library's. */
 export function isUsersCode(path: string): boolean {
-  const isOurs = ["src", "bundled"].some((folder) => path.startsWith(packageFile("dist", folder) + sep));
+  const isOurs = ["src", "workers", "bundled"].some((folder) => path.startsWith(packageFile("dist", folder) + sep));
   return !isOurs && !/^node:|[\\/]node_modules[\\/]/.test(path);
 }

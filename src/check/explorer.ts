@@ -4,6 +4,7 @@ import { range } from "../base/math.js";
 import type { ActorInfo } from "../engines/explore/actors.js";
 import { Execution } from "../engines/explore/execution.js";
 import type { Event } from "../engines/explore/thread-state.js";
+import { WATCHDOG_POLL_MS } from "../engines/stuck-code.js";
 import { ServiceWorker } from "../engines/workers.js";
 import type { Coverage } from "./coverage.js";
 import { LEADER } from "./runner.js";
@@ -11,7 +12,6 @@ import type { Goal, Verdict } from "./search/search.js";
 import type { ExploreService, Reply } from "./service.js";
 import type { Target } from "./target.js";
 
-const POLL_MS = 100;
 /** How long a thread may go without a step before it is taken to be in an endless loop. */
 const STALL_SECONDS = 5;
 const START_SECONDS = 30;
@@ -46,8 +46,8 @@ function watch<Value>(
       stillPolls = now === last ? stillPolls + 1 : 0;
       last = now;
       if (signal?.aborted) reject(signal.reason);
-      else if (stillPolls * POLL_MS >= seconds * 1000) resolve(undefined);
-    }, POLL_MS);
+      else if (stillPolls * WATCHDOG_POLL_MS >= seconds * 1000) resolve(undefined);
+    }, WATCHDOG_POLL_MS);
     cleanUp = () => clearInterval(timer);
     work.then(resolve, reject);
   }).finally(() => cleanUp());

@@ -16,7 +16,7 @@ import type { BuiltInScenario } from "./scenario/kernel-scenario.js";
 import { parseReplay } from "./search/replay-string.js";
 import type { Goal } from "./search/search.js";
 import { type SearchSettings, STRATEGY_NAMES } from "./search/strategies/strategy.js";
-import type { KernelOptions, Target } from "./target.js";
+import { type KernelOptions, refuseWithoutBug, type Target } from "./target.js";
 
 export const DEFAULT_SCHEDULES = 2000;
 export const DEFAULT_EXHAUSTIVE_SCHEDULES = 50_000;
@@ -68,11 +68,17 @@ function forBuiltIn(options: KernelOptions, locate: Locate): KernelOptions {
   return choice;
 }
 
-function misfits(scenarios: readonly BuiltInScenario[], { kernel, lru, ...switches }: KernelOptions): string[] {
-  const chosen = kernel && kernelFor({ kernel, ...switches, pinned: false });
-  const suits = ({ fits, machine }: BuiltInScenario): boolean =>
-    (!chosen || !fits || fits(chosen)) &&
-    ((lru ?? machine?.lru) !== "multi-gen" || hasMultiGenLru(kernel ?? machine?.kernel ?? DEFAULT_KERNEL));
+function fitsKernel({ fits }: BuiltInScenario, { kernel, lru: _, ...switches }: KernelOptions): boolean {
+  return !kernel || !fits || fits(kernelFor({ kernel, ...switches, pinned: false }));
+}
+
+function misfits(scenarios: readonly BuiltInScenario[], options: KernelOptions): string[] {
+  const { kernel, lru } = options;
+  const suits = (scenario: BuiltInScenario): boolean =>
+    fitsKernel(scenario, options) &&
+    (!kernel || (scenario.variantFor ?? kernel) === kernel) &&
+    ((lru ?? scenario.machine?.lru) !== "multi-gen" ||
+      hasMultiGenLru(kernel ?? scenario.machine?.kernel ?? DEFAULT_KERNEL));
   return scenarios.filter((scenario) => !suits(scenario)).map(({ name }) => name);
 }
 
@@ -81,7 +87,13 @@ function targetOf(scenario: string | URL, given: CheckOptions, locate: Locate): 
   const options = kernelOptionsOf(given);
   const source = String(scenario).startsWith("file:") ? fileURLToPath(scenario) : String(scenario);
   const builtIn = SCENARIOS.find(({ name }) => name === source);
-  if (builtIn && bug && !builtIn.bug) throw new InputError(source, "it has no old behaviour to put back", "drop --bug");
+  if (builtIn) refuseWithoutBug(builtIn, source, bug);
+  if (builtIn && !fitsKernel(builtIn, forBuiltIn(options, locate)))
+    throw new InputError(
+      source,
+      "it does not fit the chosen kernel, where it would fail for no race",
+      "choose another",
+    );
   const schedules = given.schedules === undefined && given.strategy !== "exhaustive" ? builtIn?.schedules : undefined;
   if (builtIn) return { name: source, source, bug, schedules, options: forBuiltIn(options, locate) };
   if (isFile(source)) return { name: parse(source).name, source, path: resolve(source), bug, options };

@@ -5,9 +5,7 @@ import { Handoff } from "../engines/explore/handoff.js";
 import { Scheduler } from "../engines/explore/scheduler.js";
 import { ABANDONED, type Event, ThreadState } from "../engines/explore/thread-state.js";
 import { type Choice, NOBODY, type Trace } from "../engines/explore/trace.js";
-import { kcompactd } from "../linux/compaction/kcompactd.js";
-import { kswapd } from "../linux/reclaim/kswapd.js";
-import { flusher } from "../linux/reclaim/writeback.js";
+import { KTHREADS } from "../workloads/actors.js";
 import { RestChecks } from "./detectors/at-rest.js";
 import { CheckedCpu } from "./detectors/checked-cpu.js";
 import { RaceDetector } from "./detectors/data-races.js";
@@ -22,7 +20,6 @@ import type { Plan } from "./search/strategies/strategy.js";
 
 /** The first actor's thread also plans each schedule and judges it. */
 export const LEADER = 0;
-const KTHREADS = { kswapd, kcompactd, flusher };
 
 export interface Outcome {
   finding: Finding | undefined;
@@ -126,13 +123,18 @@ export class Runner {
     try {
       const result: unknown =
         typeof body === "string" ? cpu.drive(KTHREADS[body](cpu)) : body(new Operations(cpu, fixture, cpu), this.state);
-      if (/Promise|Generator/.test(Object.prototype.toString.call(result))) {
-        fixture.refuse(`actor ${name} is async or a generator`, "make it a plain function: its calls block");
-      }
+      this.refuseDeferred(result, `actor ${name}`);
       cpu.exit();
     } catch (error) {
       if (error !== ABANDONED && !thread.isOver) this.end(findingOf(error));
     }
+  }
+
+  /** Such a function would run outside its schedule, or never. */
+  private refuseDeferred(result: unknown, what: string): void {
+    if (typeof result !== "object" || !/Promise|Generator/.test(Object.prototype.toString.call(result))) return;
+    if (result instanceof Promise) result.catch(() => {});
+    this.fixture.refuse(`${what} is async or a generator`, "make it a plain function: its calls block");
   }
 
   private end(finding: Finding): void {
@@ -147,8 +149,9 @@ export class Runner {
 
   private ask(check: "invariant" | "atEnd"): Finding | undefined {
     try {
-      this.scenario[check]?.(this.view, this.state);
-      return undefined;
+      const result: unknown = this.scenario[check]?.(this.view, this.state);
+      this.refuseDeferred(result, check);
+      return result === false ? { kind: "assertion", message: `${check} returned false` } : undefined;
     } catch (error) {
       return findingOf(error);
     }

@@ -53,12 +53,16 @@ function stack(lower: PcpPolicyFactory | undefined, upper: PcpPolicyFactory | un
   };
 }
 
+export function refuseWithoutBug(scenario: Pick<KernelScenario, "bug">, source: string, bug: boolean): void {
+  if (bug && !scenario.bug) throw new InputError(source, "it has no old behaviour to put back", "drop --bug");
+}
+
 /** Lays the options over the scenario, and with `bug` its old behaviour over both. */
 export async function applyOptions(
   scenario: KernelScenario,
   { source, bug, options }: Target,
 ): Promise<LoadedScenario> {
-  if (bug && !scenario.bug) throw new InputError(source, "it has no old behaviour to put back", "drop --bug");
+  refuseWithoutBug(scenario, source, bug);
   const { policy: path, with: added, without, ...choices } = options;
   const old = (bug && scenario.bug) || {};
   const switches = overlaySwitches(overlaySwitches(scenario.machine ?? {}, { with: added, without }), old);

@@ -29,10 +29,14 @@ function likeDefault(given: Value, usual: Value, place: string): Value {
   throw new InputError(place, `${quoted(String(given))} is not a ${typeof usual}`, `its default is ${usual}`);
 }
 
-function checkBuiltIn(name: (typeof PARAM_KEYS)[number], value: Value, place: string): void {
-  if (name !== "workingSet") validate(scenarioSchema.shape[name], value, () => place, SCENARIO_MEND);
-  else if (parseSize(String(value), place) === 0)
-    throw new InputError(place, "a working set cannot be empty", "write it like 512M or 2G");
+const SIZES: Record<string, string> = { workingSet: "a working set", fileSize: "a file" };
+
+function checkBuiltIn(name: string, value: Value, place: string): void {
+  const key = PARAM_KEYS.find((each) => each === name);
+  if (Object.hasOwn(SIZES, name)) {
+    if (parseSize(String(value), place) === 0)
+      throw new InputError(place, `${SIZES[name]} cannot be empty`, "write it like 512M or 2G");
+  } else if (key) validate(scenarioSchema.shape[key], value, () => place, SCENARIO_MEND);
 }
 
 export function paramsOf(spec: GroupSpec): WorkloadParams {
@@ -44,7 +48,7 @@ export function paramsOf(spec: GroupSpec): WorkloadParams {
     if (given === undefined) continue;
     const place = key && !named ? spec.place(key) : spec.placeOfParam(name);
     params[name] = likeDefault(given, usual, place);
-    if (key && spec.module === undefined) checkBuiltIn(key, params[name], place);
+    if (spec.module === undefined) checkBuiltIn(name, params[name], place);
   }
   return params;
 }

@@ -19,7 +19,7 @@ import { type ActorReport, emptyReport } from "./tally.js";
 import { type Steps, WorkloadSteps } from "./task/run-workload.js";
 import { playTrace } from "./trace.js";
 
-const KTHREADS = { kswapd, kcompactd, flusher };
+export const KTHREADS = { kswapd, kcompactd, flusher };
 
 /** A process under its timer. It is no generator, for the same reason as `WorkloadSteps`. */
 class Timed implements Steps {

@@ -1,3 +1,4 @@
+import { range } from "../base/math.js";
 import { MICROSECOND } from "../base/units.js";
 import { type Cpu, TaskFlag } from "../linux/alloc/cpu.js";
 import { writeSysctls } from "../linux/alloc/derive.js";
@@ -61,9 +62,9 @@ export class Admin {
         }
         return true;
       case "offlineCpu":
-        this.control.mailboxes[event.cpu].offlineRequested.value = 1;
-        return true;
+        return this.offlineCpu(event.cpu);
       case "compact":
+        if (!cpu.machine.config.compaction) return false;
         for (const node of cpu.machine.nodes) yield* compactNode(cpu, node, "whole zone");
         return true;
       case "initDeferred":
@@ -79,6 +80,15 @@ export class Admin {
     }
   }
 
+  /** The last CPU refuses to go. */
+  private offlineCpu(id: number): boolean {
+    const { mailboxes } = this.control;
+    const staying = range(this.cpu.machine.cpuCount).filter((each) => !mailboxes[each]?.offlineRequested.value);
+    if (staying.every((each) => each === id)) return false;
+    mailboxes[id].offlineRequested.value = 1;
+    return true;
+  }
+
   private *offline(wanted: number): Task<boolean> {
     let done = 0;
     for (const section of wholeSections(this.cpu.machine)) {
@@ -91,11 +101,11 @@ export class Admin {
     const { cpu } = this;
     const first = cpu.machine.sections.pageOf(pfn);
     const zone = cpu.machine.findZone(first);
-    const range: IsolatedRange | undefined =
+    const isolated: IsolatedRange | undefined =
       zone && isolateRange(cpu, zone, first, first + pageblocks * cpu.pageblocks.size);
-    if (!range) return false;
-    this.undo.push(() => undoIsolation(cpu, range));
-    yield* drainAllPages(cpu, range.zone);
+    if (!isolated) return false;
+    this.undo.push(() => undoIsolation(cpu, isolated));
+    yield* drainAllPages(cpu, isolated.zone);
     return true;
   }
 }

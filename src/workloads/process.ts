@@ -7,6 +7,7 @@ import { VmEvent } from "../linux/memory/events.js";
 import { Nil, type Page } from "../linux/memory/pages.js";
 import type { Barrier } from "../linux/sync/barrier.js";
 import { type Task, Work } from "../linux/sync/port.js";
+import { sharedBudget } from "./budget.js";
 import type { Mailbox, RunControl } from "./control.js";
 import type { GroupPlan, RunPlan } from "./plan.js";
 import { type ActorReport, Tally } from "./tally.js";
@@ -61,8 +62,7 @@ export class Process {
     this.random = new Random(plan.seed, cpu.id);
     this.barrier = control.groupBarriers[groupIndex];
     this.mailbox = control.mailboxes[cpu.id];
-    // After a warm-up it is the observer who counts, so that no CPU ends while the others are measured.
-    this.left = plan.warmupNs ? Number.POSITIVE_INFINITY : this.group.allocs;
+    this.left = Number.isFinite(sharedBudget(plan)) ? Number.POSITIVE_INFINITY : this.group.allocs;
     const rounds = this.rank === 0 && plan.warmupNs === "auto" ? control.groupRounds[groupIndex] : undefined;
     this.tally = new Tally(cpu.local, control.window, cpu.now(), rounds);
     this.report = this.tally.report;

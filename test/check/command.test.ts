@@ -82,6 +82,7 @@ describe("mistakes", () => {
   test.each([
     ["no-such-thing", {}, /no such scenario or file/],
     ["pcp-traffic", { bug: true }, /no old behaviour/],
+    ["wake-ups", { kernel: "2.4" }, /does not fit the chosen kernel/],
     ["free-vs-steal", { strategy: "dfs" }, /^strategy: /],
     ["free-vs-steal", { schedules: 0 }, /^schedules: /],
     ["free-vs-steal", { shard: "3/2" }, /not a shard/],

@@ -1,4 +1,8 @@
 import { describe, expect, test } from "vitest";
+import { checkPlacement } from "../../src/check/detectors/placement.js";
+import { GFP } from "../../src/index.js";
+import { AllocRequest } from "../../src/linux/alloc/request.js";
+import { taskOn } from "../linux/lru/support.js";
 import { explore, SEED, scenarioFile } from "./support.js";
 
 /** Two actors that reach into the kernel's records. `field` is one that `zone->lock` guards, and `page` is in the cache. */
@@ -69,4 +73,25 @@ describe(`seed ${SEED}`, () => {
   ])("%s is noticed", async (code, message) => {
     expect((await explore(twoActors(code, ""))).failure?.message).toMatch(message);
   });
+});
+
+describe("a scenario's own check", () => {
+  const withCheck = (check) => explore(scenarioFile(`{ actors: { A() {}, B() {} }, ${check} }`));
+
+  test.each(["invariant", "atEnd"])("fails if %s returns false", async (name) => {
+    expect((await withCheck(`${name}: () => false`)).failure?.message).toBe(`${name} returned false`);
+    expect((await withCheck(`${name}: () => true`)).failure).toBeNull();
+  });
+
+  test.each(["*atEnd", "async atEnd", "async invariant"])("is refused as %s, which could never fail", async (head) => {
+    await expect(withCheck(`${head}() { throw new Error("boom"); }`)).rejects.toThrow(/is async or a generator/);
+  });
+});
+
+test("a page from outside a request's nodes is noticed, unless the request is urgent", () => {
+  const { cpu } = taskOn();
+  const page = cpu.steps.allocFast(cpu, new AllocRequest(cpu.node, GFP.GFP_KERNEL, 0));
+  const check = (gfp) => () => checkPlacement(cpu, new AllocRequest(cpu.node, gfp, 0, new Set([1])), page);
+  expect(check(GFP.GFP_KERNEL)).toThrow(/may not use Node 0/);
+  expect(check(GFP.GFP_ATOMIC)).not.toThrow();
 });

@@ -21,6 +21,22 @@ describe("the window", () => {
     expect(zone.waitSeconds / (1024 * 0.0005)).toBeLessThan(1);
   });
 
+  test("after a warm-up, has as many requests as without one, though consumers make none", async () => {
+    const options = { machine: "512M", cpus: 2, workload: "producer-consumer", allocs: 50_000 };
+    const [cold, warm] = [await resultOf(options), await resultOf({ ...options, warmup: "1ms" })];
+    expect(warm.allocs / cold.allocs).toBeCloseTo(1, 1);
+  });
+
+  test("after a warm-up, a group keeps its count beside one that has none", async () => {
+    const groups = [
+      { workload: "repeat", cpus: 1, allocs: 2000 },
+      { workload: "repeat", cpus: 1, rate: 1000 },
+    ];
+    const { allocs } = await resultOf({ machine: "512M", groups, duration: "2ms", warmup: "50us" });
+    expect(allocs).toBeGreaterThan(1000);
+    expect(allocs).toBeLessThan(2000);
+  });
+
   test.each(["virtual", "threads"])("on %s, leaves out the warm-up", async (engine) => {
     const options = { engine, machine: "512M", cpus: 1, workload: "repeat", duration: "30ms", seed: printedSeed() };
     const result = await resultOf({ ...options, warmup: engine === "virtual" ? "1ms" : "500ms" });

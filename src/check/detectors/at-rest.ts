@@ -47,7 +47,8 @@ export class RestChecks {
     const { machine, kernel, ledger } = this.fixture;
     // A page that waits in a batch is on no list yet, and would look leaked.
     if (machine.perCpu.some((local) => local.hasBatchedFolios)) drainAllLruBatches(this.cpu);
-    const { violations } = recount(machine, kernel);
+    // A scenario may stop while a task sleeps with a hold, so those are for `leftovers`.
+    const violations = recount(machine, kernel).violations.filter(({ rule }) => rule !== "hold-left");
     const firsts = violations.filter(({ rule }, index) => violations.findIndex((each) => each.rule === rule) === index);
     const lines = firsts.slice(0, MOST_RULES_SHOWN).map(({ rule, message }) => `${rule}: ${message}`);
     return lines.join("; ") || ledger.audit();

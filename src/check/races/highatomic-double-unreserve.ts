@@ -49,7 +49,7 @@ export const highatomicDoubleUnreserve = defineScenario({
         const lists = range(Pcp.Lists).map((index) => pcp.lists + index);
         const pages = lists.flatMap((list) => cpu.pages.toArray(list)).slice(-wanted);
         const remembered = pages.map((page) => cpu.pageblocks.type(page));
-        cpu.lock(zone.lock, "unreserve_highatomic_pageblock");
+        cpu.lock(zone.lock, "free_pcppages_bulk");
         for (const [index, page] of pages.entries()) {
           cpu.pages.unlink(page);
           freeToBuddy(cpu, zone, page, 0, remembered[index], false);

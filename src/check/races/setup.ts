@@ -1,11 +1,11 @@
 // What several scenarios do to prepare a machine, or to act on it.
 
-import { MAX_RECLAIM_RETRIES } from "../../linux/alloc/attempt.js";
 import type { Kernel } from "../../linux/alloc/kernel.js";
 import type { PcpPolicyFactory } from "../../linux/alloc/policy.js";
 import { type IsolatedRange, isolateRange } from "../../linux/hotplug/isolation.js";
 import { drainAllLruBatches } from "../../linux/lru/lru-batch.js";
 import { mapAnonymousPage } from "../../linux/lru/mapping.js";
+import { MAX_RECLAIM_RETRIES } from "../../linux/memory/node.js";
 import { type Zone, ZoneType } from "../../linux/memory/zone.js";
 import type { BuiltInScenario } from "../scenario/kernel-scenario.js";
 import type { Operations } from "../scenario/operations.js";
@@ -78,12 +78,11 @@ export function nearlyHopeless({ cpu }: Operations): void {
   cpu.node.kswapdFailures.value = MAX_RECLAIM_RETRIES - 1;
 }
 
-/** Fills memory with `pages` of an actor's file or address space, and frees every other one. */
-export function checker(actor: Operations, what: "file" | "memory", pages: number): void {
-  if (what === "file") actor.readFile(0, pages);
-  else actor.touchMemory(0, pages);
+/** Touches `pages` of an actor's memory, and frees every other one. */
+export function checker(actor: Operations, pages: number): void {
+  actor.touchMemory(0, pages);
   drainAllLruBatches(actor.cpu);
-  for (let page = 0; page < pages; page += 2) actor[what === "file" ? "truncateFile" : "unmapMemory"](page);
+  for (let page = 0; page < pages; page += 2) actor.unmapMemory(page);
   actor.drain();
 }
 
@@ -95,8 +94,7 @@ export function variant(scenario: BuiltInScenario, suffix: string, machine: Race
     summary: `${summary} (${suffix})`,
     machine: { ...scenario.machine, ...machine },
   };
-  const fits = (kernel: Kernel): boolean => (machine.kernel ?? kernel.version) === kernel.version;
-  return { ...scenario, ...changed, schedules, fits };
+  return { ...scenario, ...changed, schedules, variantFor: machine.kernel };
 }
 
 /** For a scenario that counts on its own watermarks: those of Linux 2.4 start at 20 pages, whatever the sysctls say. */

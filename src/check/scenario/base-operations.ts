@@ -56,7 +56,7 @@ export class BaseOperations {
 
   protected flagsOf(gfp: number | string): number {
     if (typeof gfp === "string") return parseGfp(gfp, this.fixture.source);
-    const wrong = Number.isInteger(gfp) && gfp >= 0 ? gfpConflict(gfp) : `${gfp} is not a set of GFP flags`;
+    const wrong = gfp === (gfp | 0) && gfp >= 0 ? gfpConflict(gfp) : `${gfp} is not a set of GFP flags`;
     return wrong ? this.fixture.refuse(wrong, 'write flags like "GFP_KERNEL|__GFP_COMP"') : gfp;
   }
 

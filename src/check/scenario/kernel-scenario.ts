@@ -1,4 +1,5 @@
 import type { Arena } from "../../base/arena.js";
+import type { KernelVersion } from "../../base/versions.js";
 import type { Kernel, Steps } from "../../linux/alloc/kernel.js";
 import type { Operations } from "./operations.js";
 import type { Actor, RaceScenario } from "./race-scenario.js";
@@ -25,6 +26,8 @@ export interface BuiltInScenario extends KernelScenario {
   schedules?: number;
   /** Whether it makes sense on a kernel that the user chose. */
   fits?(kernel: Kernel): boolean;
+  /** Under any other kernel it only repeats the scenario that it is a variant of. */
+  variantFor?: KernelVersion;
 }
 
 /** Infers the state from `setup`, and then hides it: the engine only passes it along. */

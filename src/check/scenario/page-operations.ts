@@ -2,7 +2,7 @@
 import { allocBulk } from "../../linux/alloc/bulk.js";
 import { assertAllocated, tryGetPage } from "../../linux/alloc/free.js";
 import { Gfp } from "../../linux/alloc/gfp.js";
-import { checkedMempolicy, MEMPOLICY_MODES, type Mempolicy, PolicyRequests } from "../../linux/alloc/mempolicy.js";
+import { checkedMempolicy, type Mempolicy, PolicyRequests } from "../../linux/alloc/mempolicy.js";
 import { allocPagesNolock, freePagesNolock } from "../../linux/alloc/nolock.js";
 import { AllocRequest } from "../../linux/alloc/request.js";
 import { allocContigPages, cmaAlloc, freeContigRange } from "../../linux/hotplug/contig.js";
@@ -130,8 +130,6 @@ export class PageOperations extends BaseOperations {
   /** The entry points that workloads use, so that the bound fast path is explored too. */
   private requestsFor(gfp: number, order: number, policy?: Mempolicy): PolicyRequests {
     const { cpu, fixture } = this;
-    if (policy && !(MEMPOLICY_MODES.includes(policy.mode) && Array.isArray(policy.nodes)))
-      fixture.refuse("a memory policy is malformed", `give it nodes, and a mode of ${MEMPOLICY_MODES.join(", ")}`);
     return new PolicyRequests(
       cpu,
       gfp,

@@ -1,6 +1,6 @@
 // From a scenario to the state that each of its schedules starts from.
 import { InputError, messageOf } from "../../base/errors.js";
-import { foldDeltas } from "../../linux/alloc/counters.js";
+import { quietVmstat } from "../../linux/alloc/counters.js";
 import { Cpu } from "../../linux/alloc/cpu.js";
 import type { Steps } from "../../linux/alloc/kernel.js";
 import { drainAllLruBatches } from "../../linux/lru/lru-batch.js";
@@ -78,7 +78,7 @@ export function prepare(loaded: LoadedScenario): Start {
   const state = runSetup(fixture, scenario, cpus);
   // Schedules start from a settled machine, so that a scenario's numbers mean what they say.
   drainAllLruBatches(cpus[0]);
-  for (const cpu of cpus) for (const zone of machine.zones) foldDeltas(cpu, zone, cpu.pagesets[zone.id]);
+  for (const cpu of cpus) quietVmstat(cpu);
   for (const { name, node } of actors) {
     if (bodyOf(scenario, name) === "kswapd") machine.nodes[node].kswapdStarted.value = 1;
     if (bodyOf(scenario, name) === "flusher") machine.nodes[node].disk.flusherStarted.value = 1;

@@ -2,7 +2,7 @@ import type { Cell } from "../../base/arena.js";
 import { Cpu } from "../../linux/alloc/cpu.js";
 import type { Kernel } from "../../linux/alloc/kernel.js";
 import type { Machine } from "../../linux/memory/machine.js";
-import { type Sleep, type Task, Work } from "../../linux/sync/port.js";
+import { isWoken, type Sleep, type Task, Work } from "../../linux/sync/port.js";
 import type { SpinLock } from "../../linux/sync/spinlock.js";
 import { FOREVER } from "../../linux/sync/wait-queue.js";
 import { ActorState } from "./actors.js";
@@ -164,11 +164,11 @@ export class ExploreCpu extends Cpu {
 
   private sleep(sleep: Sleep): void {
     this.thread.point();
-    if (sleep.words[sleep.index] !== sleep.ticket) return;
+    if (isWoken(sleep)) return;
     const timed = sleep.timeoutNs !== FOREVER;
     this.tell(timed ? "nap on" : "sleep on", sleep.reason);
     this.thread.block(timed ? ActorState.Dozing : ActorState.Asleep, this.keyOf(sleep), sleep.reason);
-    if (timed && sleep.words[sleep.index] === sleep.ticket) this.nowNs += sleep.timeoutNs;
+    if (timed && !isWoken(sleep)) this.nowNs += sleep.timeoutNs;
   }
 
   private beginAtomic(site?: string): void {

@@ -2,6 +2,7 @@ import { RunError } from "../../base/errors.js";
 import { sumOf } from "../../base/math.js";
 import { MICROSECOND, SECOND } from "../../base/units.js";
 import { VmEvent } from "../../linux/memory/events.js";
+import { sharedBudget } from "../../workloads/budget.js";
 import type { Rounds } from "../../workloads/rounds.js";
 import type { ActorReport } from "../../workloads/tally.js";
 import type { Window } from "../../workloads/window.js";
@@ -73,7 +74,7 @@ export class Observer {
     this.trend = new Trend(machine, plan.cpus);
     this.settling = new Settling(job, this.trend);
     this.livelocks = new LivelockWatch(machine, plan.actors, control, patience);
-    this.plannedAttempts = plan.warmupNs ? sumOf(plan.groups, (group) => group.allocs * group.cpus) : Infinity;
+    this.plannedAttempts = sharedBudget(plan);
     if (!plan.warmupNs) this.opened = this.edge(0);
   }
 

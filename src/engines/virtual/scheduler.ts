@@ -1,7 +1,7 @@
 import { messageOf, RunError } from "../../base/errors.js";
 import { SECOND } from "../../base/units.js";
 import type { Held } from "../../linux/sync/held.js";
-import { Port, type Sleep } from "../../linux/sync/port.js";
+import { isWoken, Port, type Sleep } from "../../linux/sync/port.js";
 import { ActorSteps } from "../../workloads/actors.js";
 import type { ActorReport } from "../../workloads/tally.js";
 import type { Execution, Job, LockEvent } from "../engine.js";
@@ -69,7 +69,7 @@ export class Scheduler {
   private readonly journals: Journal[];
   private readonly holders = new Holders();
   private readonly sleepers = new Map<number, Set<Actor>>();
-  /** The time of the entry being played. */
+  /** The time of the entry that is taking effect. */
   private nowNs = 0.5;
   private readonly prompt = new PromptPort((words, index) => this.wake(sleepKey(this.job.machine, words, index)));
 
@@ -158,7 +158,7 @@ export class Scheduler {
     }
     const sleep = actor.wantedSleep;
     actor.wantedSleep = undefined;
-    actor.sleep = sleep && sleep.words[sleep.index] === sleep.ticket ? sleep : undefined;
+    actor.sleep = sleep && !isWoken(sleep) ? sleep : undefined;
     if (!actor.sleep) return false;
     this.sleepersOn(actor.sleep).add(actor);
     this.agenda.postponeFirst(nowNs + actor.sleep.timeoutNs);
@@ -180,7 +180,7 @@ export class Scheduler {
   private wake(key: number): void {
     const wokenNs = this.nowNs + this.costs.ns.wakeup;
     for (const { index, sleep } of this.sleepers.get(key) ?? []) {
-      if (sleep && sleep.words[sleep.index] !== sleep.ticket) this.agenda.advance(index, wokenNs);
+      if (sleep && isWoken(sleep)) this.agenda.advance(index, wokenNs);
     }
   }
 

@@ -32,7 +32,7 @@ export function sleepKey(machine: Machine, words: Int32Array, index: number): nu
 }
 
 /** What the CPUs of one run share. */
-export interface VirtualWorld {
+interface VirtualWorld {
   costs: CostModel;
   /** By `Work`. */
   prices: Float64Array;

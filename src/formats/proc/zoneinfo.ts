@@ -6,9 +6,6 @@ import { nodeStats, zoneStats } from "../../linux/memory/vmstat.js";
 import { Watermark, type Zone } from "../../linux/memory/zone.js";
 import { zoneHeading } from "./free-areas.js";
 
-/** `MAX_RECLAIM_RETRIES` */
-const HOPELESS_AFTER = 16;
-
 const OLD_KERNEL_LACKS = ["boost", "promo", "cma", "nr_unaccepted"];
 const NOT_PRINTED: Record<KernelVersion, readonly string[]> = {
   "7.3": [],
@@ -84,7 +81,7 @@ function zoneLines(zone: Zone): string[] {
     ...fields(zone, counters(zone), 6, 12),
     "  pagesets",
     ...pagesets(zone),
-    `  node_unreclaimable:  ${Number(node.kswapdFailures.value >= HOPELESS_AFTER)}`,
+    `  node_unreclaimable:  ${Number(node.isHopeless)}`,
     `  start_pfn:           ${zone.startPfn}`,
     ...(isAtLeast(zone.machine.config.kernel, "7.3") ? fields(zone, highAtomic(zone), 2, 20) : []),
   ];

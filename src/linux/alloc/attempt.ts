@@ -1,7 +1,7 @@
 import { InputError } from "../../base/errors.js";
 import { MILLISECOND } from "../../base/units.js";
 import { VmEvent } from "../memory/events.js";
-import type { Node } from "../memory/node.js";
+import { MAX_RECLAIM_RETRIES, type Node } from "../memory/node.js";
 import { Migratetype } from "../memory/pageblocks.js";
 import { Nil, type Page } from "../memory/pages.js";
 import { Pcp } from "../memory/pageset.js";
@@ -18,7 +18,6 @@ import { requestType } from "./policy.js";
 import { Alloc, type AllocRequest } from "./request.js";
 import { watermarkOk } from "./watermarks.js";
 
-export const MAX_RECLAIM_RETRIES = 16;
 const MAX_COMPACT_RETRIES = 16;
 /** The retries that a policy may force on one request before it is taken to be stuck. */
 const MAX_FORCED_RETRIES = 1000;

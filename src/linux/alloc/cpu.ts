@@ -33,10 +33,9 @@ export class Cpu extends Port {
   readonly policy: PcpPolicy & PolicyHooks;
   /** A bit for each order that the pcp lists hold. */
   readonly pcpOrders: number;
-  /** For a caller that is done with it before it yields or calls another such. A new one is dear. */
-  readonly scratch = new PageBatch();
-  /** What this task's reclaim has taken off an LRU list. */
+  /** What this task's reclaim has taken off an LRU list, and what of that it is about to free. New batches are dear. */
   readonly isolated = new PageBatch();
+  readonly evicted = new PageBatch();
   readonly shortcut = new Shortcut();
   taskFlags = 0;
   /** Added to the stat threshold by a step that wants several counter updates to fold as one. */

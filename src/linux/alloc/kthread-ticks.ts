@@ -1,7 +1,7 @@
 // In Linux a kernel thread uses the pagesets of the CPU that it is on, and that CPU's vmstat tick looks after them.
 // Here it mostly uses pagesets of its own, so it needs the tick too, awake or asleep.
 import { SECOND } from "../../base/units.js";
-import type { Sleep, Task } from "../sync/port.js";
+import { isWoken, type Task } from "../sync/port.js";
 import type { Cpu } from "./cpu.js";
 import { vmstatTick } from "./drain.js";
 
@@ -9,10 +9,6 @@ import { vmstatTick } from "./drain.js";
 function tickHasWork({ machine, id }: Cpu): boolean {
   const pagesets = machine.zones.map((zone) => zone.pageset(id));
   return pagesets.some((pcp) => pcp.freeDelta !== 0 || pcp.cmaDelta !== 0 || pcp.high > pcp.highMin);
-}
-
-function isWoken({ words, index, ticket }: Sleep): boolean {
-  return words[index] !== ticket;
 }
 
 /** Runs `thread`, with a tick every `vm.stat_interval`. */

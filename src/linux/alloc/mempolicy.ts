@@ -21,6 +21,12 @@ export interface Mempolicy {
 
 /** `mpol_set_nodemask`: nodes without memory are dropped, and a policy that is left with none is refused. */
 export function checkedMempolicy(machine: Machine, { mode, nodes }: Mempolicy, place: string): Mempolicy {
+  if (!MEMPOLICY_MODES.includes(mode) || !Array.isArray(nodes))
+    throw new InputError(
+      place,
+      "a memory policy is malformed",
+      `give it nodes, and a mode of ${MEMPOLICY_MODES.join(", ")}`,
+    );
   const usable = machine.nodes.filter((node) => node.layout.memory.length > 0).map((node) => node.id);
   const missing = nodes.find((id) => !machine.nodeById(id));
   const kept = [...new Set(nodes)].filter((id) => usable.includes(id));

@@ -6,7 +6,7 @@ import { Alloc } from "../alloc/request.js";
 import { isolateFromLru, lruvecOf, relockFor } from "../lru/lru.js";
 import { unpackPageblock } from "../lru/seed.js";
 import { VmEvent } from "../memory/events.js";
-import { Lru, type Lruvec } from "../memory/lruvec.js";
+import type { Lruvec } from "../memory/lruvec.js";
 import { Migratetype } from "../memory/pageblocks.js";
 import { Info, type Page, PageFlag, PageState } from "../memory/pages.js";
 import { type Task, Work } from "../sync/port.js";
@@ -18,7 +18,6 @@ import { IsolatedFolios, MigrateMode } from "./migrate.js";
 const THROTTLE_NS = 20 * MILLISECOND;
 /** The isolated pages may be this task's own, if it compacts to find them a target. Linux would wait for a signal. */
 const MOST_WAITS = 5;
-const LISTS = [Lru.InactiveAnon, Lru.ActiveAnon, Lru.InactiveFile, Lru.ActiveFile];
 
 export class MigrateScanner {
   readonly isolated: IsolatedFolios;
@@ -167,7 +166,7 @@ export class MigrateScanner {
     const { foldedIsolated, isolatedWait } = zone.node.reclaim;
     for (let waits = 0; ; waits++) {
       cpu.race("too_many_isolated");
-      const listed = sumOf(LISTS, (lru) => zone.node.lruSize(lru));
+      const listed = zone.node.listedPages;
       if (sumOf(foldedIsolated, (count) => count.value) <= listed >> (goal.gfp & Gfp.Fs ? 4 : 1)) break;
       if (hurries || waits === MOST_WAITS || this.control.interrupted) return false;
       yield* isolatedWait.nap(cpu, THROTTLE_NS);

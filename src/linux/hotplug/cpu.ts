@@ -1,4 +1,4 @@
-import { foldDeltas } from "../alloc/counters.js";
+import { quietVmstat } from "../alloc/counters.js";
 import type { Cpu } from "../alloc/cpu.js";
 import { updateAllPagesetLimits } from "../alloc/derive.js";
 import { drainCpu } from "../alloc/drain.js";
@@ -11,7 +11,7 @@ function* changeState(cpu: Cpu, online: boolean): Task<boolean> {
   if (!online) {
     drainLruBatch(cpu, cpu.local);
     drainCpu(cpu, cpu.id);
-    for (const zone of cpu.machine.zones) foldDeltas(cpu, zone, cpu.pagesets[zone.id]);
+    quietVmstat(cpu);
   }
   cpu.local.offline.value = online ? 0 : 1;
   // The CPUs that are online share each zone's allowance.

@@ -82,10 +82,25 @@ function checkSlots(findings: Findings): void {
 }
 
 function checkLocks(findings: Findings): void {
-  const { timedLocks, zones } = findings.machine;
-  for (const lock of [...timedLocks, ...zones.flatMap((zone) => zone.allPagesets().map((pcp) => pcp.lock))]) {
+  const { timedLocks, zones, nodes, perCpu, zonelistSeqlock } = findings.machine;
+  const locks = [
+    ...[...timedLocks, zonelistSeqlock.lock, ...perCpu.map((local) => local.lruBatchLock)],
+    ...zones.flatMap((zone) => [zone.spanSeqlock.lock, ...zone.allPagesets().map((pcp) => pcp.lock)]),
+    ...nodes.flatMap(({ slab, disk }) => [slab.lock, disk.lock]),
+  ];
+  for (const lock of locks)
     if (lock.holder >= 0) findings.add("lock-held", `${lock.name} is still held by CPU ${lock.holder}`);
-  }
+}
+
+/** What a task may hold while it sleeps. */
+function checkHolds(findings: Findings): void {
+  const { hotplugMutex, drainMutex, oomMutex, lruCacheDisabled, nodes } = findings.machine;
+  const ofNodes = nodes.flatMap(({ reclaimLocked, disk, lruvecs }) => [
+    ...[reclaimLocked, disk.pausing],
+    ...lruvecs.flatMap(({ generations }) => generations?.ageing ?? []),
+  ]);
+  for (const { name, value } of [hotplugMutex, drainMutex, oomMutex, lruCacheDisabled, ...ofNodes])
+    if (value !== 0) findings.add("hold-left", `${name} is left at ${value}`);
 }
 
 /** Recounts a machine at rest from its pages and from its lists, and trusts none of its counters. */
@@ -103,6 +118,7 @@ export function recount(machine: Machine, kernel: Kernel): Recount {
   checkZonelists(findings);
   checkSlots(findings);
   checkLocks(findings);
+  checkHolds(findings);
   const unlistedPages = sumOf([...censuses.values()], (census) => census.allocated - census.listed);
   return { violations: findings.violations, unlistedPages };
 }

@@ -105,7 +105,7 @@ function checkGenerations(findings: Findings, lruvec: Lruvec): void {
     if (count < Gen.Fewest || count > Gen.Most) findings.add("lru-count", `${label} has ${count} generations`);
     for (let unused = 1; unused <= Gen.Most - count; unused++) {
       const bin = generationBin(type, generations.maxSeq.value + unused);
-      const pages = sumOf(range(ZoneType.Count), (zone) => lruvec.binSize(bin, zone));
+      const pages = lruvec.generationSize(type, generations.maxSeq.value + unused);
       findings.expect("lru-count", `the dropped ${binName(lruvec, bin)} of ${label}`, pages, 0);
     }
   }

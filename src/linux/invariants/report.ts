@@ -21,7 +21,8 @@ type Rule =
   | "zone-span"
   | "zonelist"
   | "rmap"
-  | "lock-held";
+  | "lock-held"
+  | "hold-left";
 
 export interface Violation {
   rule: Rule;

@@ -1,11 +1,7 @@
-// What reclaiming each type of memory has cost lately, in folios scanned in vain and in I/O.
-import { range, sumOf } from "../../base/math.js";
 import type { Cpu } from "../alloc/cpu.js";
-import { type FolioType, Lru, type Lruvec } from "../memory/lruvec.js";
+import type { FolioType, Lruvec } from "../memory/lruvec.js";
 import type { Node } from "../memory/node.js";
 import { CLUSTER } from "./lru.js";
-
-const LRUS = range(Lru.Count);
 
 /** A page of I/O weighs as much as a cluster that was scanned for nothing. */
 export function reclaimCost(ioPages: number, rotatedPages: number): number {
@@ -16,7 +12,7 @@ function addCost(cpu: Cpu, node: Node, type: FolioType, cost: number): void {
   const { costs } = node.reclaim;
   if (cost === 0) return;
   cpu.atomicAdd(costs[type].words, costs[type].index, cost, "lru_note_cost");
-  if (costs[0].value + costs[1].value <= sumOf(LRUS, (lru) => node.lruSize(lru)) / 4) return;
+  if (costs[0].value + costs[1].value <= node.listedPages / 4) return;
   for (const { words, index, value } of costs) cpu.compareExchange(words, index, value, value >> 1, "lru_note_cost");
 }
 

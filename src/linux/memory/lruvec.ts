@@ -105,6 +105,12 @@ export class Lruvec {
     this.sizes[bin * ZONE_TYPES + zone] += pages;
   }
 
+  generationSize(type: FolioType, seq: number): number {
+    let pages = 0;
+    for (let zone = 0; zone < ZONE_TYPES; zone++) pages += this.binSize(generationBin(type, seq), zone);
+    return pages;
+  }
+
   /** The two youngest generations count as active, as in /proc/vmstat. */
   sizeInZone(lru: Lru, zone: ZoneType): number {
     if (!this.generations) return this.binSize(lru, zone);

@@ -3,10 +3,12 @@ import { HeldFlag } from "../sync/held.js";
 import { dataRacy, markFields, readOnce, Sharing } from "../sync/racy.js";
 import { WaitQueue } from "../sync/wait-queue.js";
 import { type NodeLayout, ZONE_NAMES } from "./layout.js";
-import { type Lru, Lruvec } from "./lruvec.js";
+import { Lru, Lruvec } from "./lruvec.js";
 import type { Machine } from "./machine.js";
 import { Disk, NodeReclaim, SlabList } from "./reclaim-state.js";
 import { Zone, ZoneType } from "./zone.js";
+
+export const MAX_RECLAIM_RETRIES = 16;
 
 /** `pg_data_t` */
 export class Node {
@@ -103,6 +105,17 @@ export class Node {
     let pages = 0;
     for (const lruvec of this.lruvecs) pages += lruvec.size(lru, highestZone);
     return pages;
+  }
+
+  get listedPages(): number {
+    let pages = 0;
+    for (let lru = 0; lru < Lru.Count; lru++) pages += this.lruSize(lru);
+    return pages;
+  }
+
+  /** kswapd has failed so often in a row that it leaves the node to direct reclaim. */
+  get isHopeless(): boolean {
+    return this.kswapdFailures.value >= MAX_RECLAIM_RETRIES;
   }
 
   /** `kswapd_is_running` */

@@ -19,7 +19,7 @@ export class NodeReclaim {
   readonly costs: Cell[];
   /** The clock of refault distances: pages evicted or activated. Atomic, and it wraps. */
   readonly nonresidentAge: Cell;
-  /** 1 if a refault has been activated since the last round of reclaim ended. Racy, as are the next three. */
+  /** 1 if a refault has been activated since the last round of reclaim ended. Racy, as are the next two. */
   readonly refaulting: Cell[];
   /** `PGDAT_WRITEBACK` and `LRUVEC_NODE_CONGESTED` */
   readonly underWriteback: Cell;

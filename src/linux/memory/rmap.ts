@@ -20,7 +20,7 @@ export const enum Owner {
   PageCache = 0,
 }
 
-/** Each buffer holds this many tables, one after the other, so that a table not in use costs the host nothing. */
+/** Each buffer has this many words an entry, in tables that lie apart, so that one not in use costs the host nothing. */
 const TABLES = 3;
 
 /** The size of a buffer for so many slots, or so many pages. */

@@ -1,6 +1,5 @@
 import { sumOf } from "../../base/math.js";
 import { SECOND } from "../../base/units.js";
-import { MAX_RECLAIM_RETRIES } from "../alloc/attempt.js";
 import { quietVmstat } from "../alloc/counters.js";
 import { type Cpu, TaskFlag } from "../alloc/cpu.js";
 import { Gfp } from "../alloc/gfp.js";
@@ -21,7 +20,7 @@ import { throttleWithoutProgress } from "./throttle.js";
 
 /** `allow_direct_reclaim`: false once half of the reserve is gone, which only kswapd may then refill. */
 export function allowDirectReclaim(cpu: Cpu, node: Node): boolean {
-  if (node.kswapdFailures.value >= MAX_RECLAIM_RETRIES || node.kswapdStarted.value === 0) return true;
+  if (node.isHopeless || node.kswapdStarted.value === 0) return true;
   cpu.race("allow_direct_reclaim");
   const zones = node.managedZones(ZoneType.Normal).filter((zone) => reclaimablePages(zone) > 0);
   const reserve = sumOf(zones, (zone) => zone.mark(Watermark.Min));

@@ -1,7 +1,6 @@
 // When kswapd sleeps and wakes.
 
 import { MILLISECOND } from "../../base/units.js";
-import { MAX_RECLAIM_RETRIES } from "../alloc/attempt.js";
 import { type Cpu, TaskFlag } from "../alloc/cpu.js";
 import { Gfp } from "../alloc/gfp.js";
 import { resetSkipHints } from "../compaction/hints.js";
@@ -16,10 +15,6 @@ import { balanceNode } from "./balance.js";
 const NAP_NS = 100 * MILLISECOND;
 const NO_REQUEST = ZoneType.Count;
 
-function isHopeless(node: Node): boolean {
-  return node.kswapdFailures.value >= MAX_RECLAIM_RETRIES;
-}
-
 /** `wakeup_kswapd` */
 export function wakeupKswapd(cpu: Cpu, zone: Zone, gfp: number, order: number, highestZone: ZoneType): void {
   const { node } = zone;
@@ -31,7 +26,7 @@ export function wakeupKswapd(cpu: Cpu, zone: Zone, gfp: number, order: number, h
   cpu.race("waitqueue_active");
   if (!node.kswapdWait.hasWaiters) return;
   const boosted = node.zones.some((each) => each.type <= highestZone && each.boost > 0);
-  if (!isHopeless(node) && (boosted || !cpu.steps.nodeBalanced(cpu, node, order, highestZone)))
+  if (!node.isHopeless && (boosted || !cpu.steps.nodeBalanced(cpu, node, order, highestZone)))
     node.kswapdWait.wake(cpu);
   // Reclaim has nothing to offer, and this caller cannot compact for itself.
   else if (!(gfp & Gfp.DirectReclaim)) wakeupKcompactd(cpu, node, order, highestZone);
@@ -40,7 +35,7 @@ export function wakeupKswapd(cpu: Cpu, zone: Zone, gfp: number, order: number, h
 /** `prepare_kswapd_sleep`. Throttled tasks are woken first, as nobody else would. */
 export function kswapdMaySleep(cpu: Cpu, node: Node, order: number, highestZone: ZoneType): boolean {
   node.pfmemallocWait.wakeIfActive(cpu);
-  if (isHopeless(node)) return true;
+  if (node.isHopeless) return true;
   if (!cpu.steps.nodeBalanced(cpu, node, order, highestZone)) return false;
   node.reclaim.congested.value = 0;
   node.reclaim.underWriteback.value = 0;

@@ -50,7 +50,7 @@ function takeFromOwner(cpu: Cpu, page: Page, entry: number): boolean {
   noteEviction(cpu, page, owner);
   const taken = owner === Owner.PageCache || rmap.replace(cpu, owner, page, entry, "try_to_unmap");
   if (taken) cpu.pages.addRefs(cpu, page, -1, "folio_put");
-  else forgetShadows(cpu, owner, 1);
+  else forgetShadows(cpu, owner, 1 << cpu.pages.order(page));
   return taken;
 }
 
@@ -111,7 +111,7 @@ function judge(cpu: Cpu, node: Node, page: Page, control: ScanControl): Verdict 
  */
 function evictIdleCache(cpu: Cpu, node: Node, folios: PageBatch, from: number, doomed: PageBatch): number {
   const { pages } = cpu;
-  const { ext } = cpu.machine.rmap;
+  const { rmap } = cpu.machine;
   const busy = NOT_CLEAN_AND_IDLE | PageFlag.Referenced | Info.OrderMask;
   const most = Math.min(folios.count - from, doomed.room);
   const [source, target, first] = [folios.pages, doomed.withRoomFor(most), doomed.count];
@@ -119,7 +119,7 @@ function evictIdleCache(cpu: Cpu, node: Node, folios: PageBatch, from: number, d
   for (; count < most; count++) {
     const page = source[from + count];
     cpu.race("folio_trylock");
-    if (pages.has(page, busy) || ext.get(page) & Ext.Young || ext.owner(page) !== Owner.PageCache) break;
+    if (pages.has(page, busy) || rmap.ext.get(page) & Ext.Young || rmap.ownerOf(page) !== Owner.PageCache) break;
     if (isInUse(cpu, page)) break;
     pages.addRefs(cpu, page, -1, "folio_put");
     target[first + count] = page;
@@ -138,7 +138,7 @@ export function shrinkFolios(cpu: Cpu, node: Node, folios: PageBatch, control: S
   const unqueuedBefore = waits.unqueued;
   const type = folioType(cpu.pages.info(folios.pages[0]));
   const mayBeIdleCache = type === FolioType.File && !node.lruvec.generations;
-  const doomed = cpu.scratch.emptied();
+  const doomed = cpu.evicted.emptied();
   let taken = 0;
   let freed = 0;
   let kept = 0;

@@ -1,7 +1,7 @@
 // `reclaim_throttle`: where a reclaimer waits for the disk, or for the other reclaimers.
 import { sumOf } from "../../base/math.js";
 import { MICROSECOND, MILLISECOND } from "../../base/units.js";
-import { JIFFY_NS, MAX_RECLAIM_RETRIES } from "../alloc/attempt.js";
+import { JIFFY_NS } from "../alloc/attempt.js";
 import { type Cpu, TaskFlag } from "../alloc/cpu.js";
 import { Gfp } from "../alloc/gfp.js";
 import { VmEvent } from "../memory/events.js";
@@ -37,7 +37,7 @@ export function* throttleOnIsolated(cpu: Cpu, node: Node): Task {
 
 /** `skip_throttle_noprogress`, inverted: most of what could be reclaimed has to be written first. */
 function mostlyAwaitsDisk(node: Node): boolean {
-  if (node.kswapdFailures.value >= MAX_RECLAIM_RETRIES || node.disk.flusherStarted.value === 0) return false;
+  if (node.isHopeless || node.disk.flusherStarted.value === 0) return false;
   return 2 * (node.disk.dirty.value + node.disk.writing.value) > sumOf(node.managedZones(), reclaimablePages);
 }
 

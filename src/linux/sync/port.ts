@@ -42,6 +42,10 @@ export interface Sleep {
   readonly reason: string;
 }
 
+export function isWoken({ words, index, ticket }: Sleep): boolean {
+  return words[index] !== ticket;
+}
+
 /** Code that may sleep. A bare `yield` is `cond_resched()`. No spinlock may be held across a yield. */
 export type Task<Result = void> = Generator<Sleep | undefined, Result, undefined>;
 

@@ -6,7 +6,7 @@ import { SpinLock } from "./spinlock.js";
 /** `seqlock_t`: the count is odd while a writer is at work, and readers retry if it moved. */
 export class SeqLock {
   private readonly sequence: Cell;
-  private readonly lock: SpinLock;
+  readonly lock: SpinLock;
 
   constructor(arena: Arena, name: string) {
     this.sequence = atomic(arena.cell(), Sharing.HandOver);

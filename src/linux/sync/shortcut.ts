@@ -20,6 +20,7 @@ export class Shortcut {
     } finally {
       while (this.open.length > depth) this.open.pop();
       this.last = undefined;
+      operation.return(undefined as Result);
     }
   }
 

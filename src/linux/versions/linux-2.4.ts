@@ -1,7 +1,6 @@
 // The allocator from before pagesets and migratetypes: every allocation takes the zone lock.
 
 import { clamp } from "../../base/math.js";
-import { MAX_RECLAIM_RETRIES } from "../alloc/attempt.js";
 import { type Cpu, TaskFlag } from "../alloc/cpu.js";
 import { Gfp } from "../alloc/gfp.js";
 import { growZone } from "../alloc/grow.js";
@@ -9,6 +8,7 @@ import type { Kernel, Steps } from "../alloc/kernel.js";
 import { Alloc, type AllocRequest } from "../alloc/request.js";
 import { handOut, rmqueueBuddy } from "../alloc/rmqueue.js";
 import { freeFolio } from "../lru/release.js";
+import { MAX_RECLAIM_RETRIES } from "../memory/node.js";
 import { Migratetype } from "../memory/pageblocks.js";
 import { Nil, type Page } from "../memory/pages.js";
 import { Pcp, PcpCounter } from "../memory/pageset.js";

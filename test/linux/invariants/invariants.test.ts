@@ -86,6 +86,9 @@ const CORRUPTIONS = [
   ["rmap", "a task holds a free page", ({ machine, cached }) => machine.rmap.slots.fill(cached, 2, 3)],
   ["rmap", "an LRU page has lost its owner", ({ machine }) => machine.rmap.slots.fill(0, 1, 2)],
   ["lock-held", "a lock was never released", ({ cpu, zone }) => cpu.lock(zone.lock)],
+  ["lock-held", "nor was that of an LRU batch", ({ cpu }) => cpu.lock(cpu.local.lruBatchLock)],
+  ["hold-left", "nor was a mutex", ({ cpu, machine }) => machine.drainMutex.tryLock(cpu)],
+  ["hold-left", "LRU batching was left off", ({ cpu, machine }) => machine.lruCacheDisabled.raise(cpu, 1)],
 ];
 
 test.each(CORRUPTIONS)("%s: %s", (rule, _what, corrupt) => {

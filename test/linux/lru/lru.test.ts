@@ -3,6 +3,7 @@ import { GFP } from "../../../src/index.js";
 import { getPageFromFreelist } from "../../../src/linux/alloc/freelist.js";
 import { Alloc, AllocRequest } from "../../../src/linux/alloc/request.js";
 import { recount } from "../../../src/linux/invariants/check.js";
+import { isolateFromLru } from "../../../src/linux/lru/lru.js";
 import {
   addFilePage,
   mapAnonymousPage,
@@ -11,7 +12,7 @@ import {
   unmapSlot,
   writePage,
 } from "../../../src/linux/lru/mapping.js";
-import { releasePages } from "../../../src/linux/lru/release.js";
+import { putPage, releasePages } from "../../../src/linux/lru/release.js";
 import { FolioType, LRU_KINDS } from "../../../src/linux/memory/lruvec.js";
 import { PageBatch } from "../../../src/linux/memory/page-batch.js";
 import { PcpCounter } from "../../../src/linux/memory/pageset.js";
@@ -19,6 +20,7 @@ import { pcpTotal } from "../../../src/linux/memory/vmstat.js";
 import { ZoneType } from "../../../src/linux/memory/zone.js";
 import { balanceNode } from "../../../src/linux/reclaim/balance.js";
 import { typeToEvict } from "../../../src/linux/reclaim/multi-gen/tiers.js";
+import { evictFolio } from "../../../src/linux/reclaim/shrink-folios.js";
 import { runAlone } from "../../../src/linux/sync/port.js";
 import { taskOn } from "./support.js";
 
@@ -248,4 +250,21 @@ test("an unmap takes the pcp lock once for each folio batch", () => {
   const before = takes();
   unmap(task, 1, 310);
   expect(takes() - before).toBe(10);
+});
+
+test("a large folio that its owner lets go of while reclaim has it leaves no shadow", () => {
+  const task = taskOn();
+  const { cpu } = task;
+  const { lruvec } = cpu.node;
+  const folio = task.alloc(4);
+  addFilePage(cpu, folio, 16, false);
+  cpu.lock(lruvec.lock, "isolate_lru_folios");
+  expect(isolateFromLru(cpu, folio, lruvec)).toBe(true);
+  cpu.unlock(lruvec.lock);
+  unmap(task, 16, 1, 4);
+  expect(evictFolio(cpu, folio)).toBe(true);
+  putPage(cpu, folio);
+  task.read(16, 16);
+  expect(task.vmstat().workingset_refault_file).toBe(0);
+  task.expectSound();
 });

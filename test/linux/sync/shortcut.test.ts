@@ -58,3 +58,11 @@ test("an error that nobody catches passes through every level, and leaves no ope
   const next = operation(() => "next");
   expect(played(() => shortcut.resume(next))).toEqual([0, 1, 2, "next"]);
 });
+
+test("a task that is ended in the middle ends its operation too", () => {
+  const inner = operation(() => "never");
+  const task = new Shortcut().to(inner);
+  task.next();
+  task.return(undefined);
+  expect(inner.next()).toEqual({ done: true, value: undefined });
+});

@@ -11,7 +11,7 @@ export const compactionTraffic = defineScenario({
   schedules: 300,
   machine: { zones: { Normal: 64 }, pageblockOrder: 3, maxOrder: 3, batch: 1, sysctl: { min_free_kbytes: 8 } },
   policy: reclaimsOnce,
-  setup: ({ C }) => checker(C, "memory", 60),
+  setup: ({ C }) => checker(C, 60),
   actors: {
     A: (cpu) => allocAndFree(cpu, "GFP_KERNEL", 3),
     B(cpu) {

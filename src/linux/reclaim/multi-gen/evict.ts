@@ -84,18 +84,12 @@ class Scan {
   }
 }
 
-export function generationSize(lruvec: Lruvec, type: FolioType, seq: number): number {
-  let pages = 0;
-  for (let zone = 0; zone < ZoneType.Count; zone++) pages += lruvec.binSize(generationBin(type, seq), zone);
-  return pages;
-}
-
 /** `try_to_inc_min_seq`; returns how many it dropped. One type may get only so far ahead of the other. */
 function dropEmptyGenerations(cpu: Cpu, lruvec: Lruvec, generations: Generations, types: readonly FolioType[]): number {
   const { minSeq, maxSeq } = generations;
   const firstInUse = types.map((type) => {
     let seq = minSeq[type].value;
-    while (seq + Gen.Fewest <= maxSeq.value && generationSize(lruvec, type, seq) === 0) seq++;
+    while (seq + Gen.Fewest <= maxSeq.value && lruvec.generationSize(type, seq) === 0) seq++;
     return seq;
   });
   const limit = Math.min(...firstInUse) + (cpu.kernel.multiGenChoosesByRefaults ? 1 : 0);

@@ -14,7 +14,7 @@ import { shrinkSlab } from "../slab.js";
 import { isKswapd } from "../throttle.js";
 import { cgroupsToVisit } from "../walk-cgroups.js";
 import { age } from "./age.js";
-import { evict, generationSize } from "./evict.js";
+import { evict } from "./evict.js";
 import { LRU_GEN_BATCH } from "./tiers.js";
 
 /** `set_initial_priority`: a large target starts at the priority that would about meet it. */
@@ -46,8 +46,8 @@ function needsAgeing(cpu: Cpu, lruvec: Lruvec, generations: Generations, types: 
   if (cpu.kernel.multiGenAgesAhead) return true;
   const seq = generations.maxSeq.value;
   const total = evictableSize(lruvec, types);
-  const young = sumOf(types, (type) => generationSize(lruvec, type, seq));
-  const old = sumOf(types, (type) => generationSize(lruvec, type, seq - Gen.Fewest));
+  const young = sumOf(types, (type) => lruvec.generationSize(type, seq));
+  const old = sumOf(types, (type) => lruvec.generationSize(type, seq - Gen.Fewest));
   return young > total / 2 || old < total / 4;
 }
 

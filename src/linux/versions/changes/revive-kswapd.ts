@@ -1,4 +1,3 @@
-import { MAX_RECLAIM_RETRIES } from "../../alloc/attempt.js";
 import type { Change } from "../change.js";
 import { pcpAutoTuning } from "./pcp-auto-tuning.js";
 
@@ -12,7 +11,7 @@ export const reviveKswapd: Change = {
     afterRecovery(cpu, { node }) {
       if (!cpu.machine.nodes.some(({ id, layout }) => id > node.id && layout.memory.length > 0)) return;
       cpu.race("kswapd_failures");
-      if (node.kswapdFailures.value >= MAX_RECLAIM_RETRIES) node.kswapdFailures.value = 0;
+      if (node.isHopeless) node.kswapdFailures.value = 0;
     },
   },
 };
