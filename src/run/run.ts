@@ -20,6 +20,7 @@ import { listedPages } from "../linux/memory/reclaimable.js";
 import { parkedPages } from "../linux/memory/vmstat.js";
 import { RunControl } from "../workloads/control.js";
 import { type Blocking, type PreparedRun, prepareRun } from "./prepare.js";
+import { costsOn, describeStandIn } from "./stand-in.js";
 import { summarize } from "./summarize.js";
 
 const PROGRESS_MS = 100;
@@ -134,7 +135,7 @@ async function withoutWarmup(options: RunOptions, context: RunContext): Promise<
   const { interrupted, warnings } = finished.result;
   const outcome = interrupted ? "nothing was measured" : "the figures are of a run without one";
   warnings.push(`the workloads ended during the warm-up, so ${outcome}`);
-  return finished;
+  return interrupted ? finished : { ...finished, result: { ...finished.result, endedEarly: true } };
 }
 
 /** Boots, runs, checks the invariants and sums up. */
@@ -152,7 +153,8 @@ export async function runScenario(options: RunOptions, context: RunContext = {})
     const { machine, kernel } = prepared.cpu;
     const plan = { ...prepared.plan, lockEventLimit: context.lockEventLimit ?? 0 };
     for (const note of prepared.notes) context.onNote?.(note);
-    const costs = prepared.engine === "virtual" ? costsFor(scenario, context) : undefined;
+    if (prepared.standIn) context.onNote?.(`${describeStandIn(prepared.standIn)}; the figures are its own`);
+    const costs = prepared.engine === "virtual" ? costsOn(prepared.standIn, costsFor(scenario, context)) : undefined;
     prepared.warnings.push(...garbledNames({ machine: prepared.resolved.name, "cost model": costs?.name }));
     const job = {
       machine,
@@ -170,9 +172,11 @@ export async function runScenario(options: RunOptions, context: RunContext = {})
       window.closesNs,
     );
     if (plan.warmupNs && endNs <= window.opensNs) return await withoutWarmup(options, context);
+    const interrupted = job.control.stop.value !== 0;
     const result = summarize(prepared, execution, window, {
       costs: costs?.name,
-      interrupted: job.control.stop.value !== 0,
+      ...(plan.warmupNs && !interrupted && endNs < window.closesNs ? { endedEarly: true } : {}),
+      interrupted,
     });
     return { result, prepared, lockEvents: execution.lockEvents };
   } finally {

@@ -1,11 +1,11 @@
 // From results to a verdict. docs/tuning.md explains each field.
 import type { KernelVersion } from "../../base/versions.js";
-import type { RunResult } from "../../formats/result.js";
+import type { RunResult, StandInResult } from "../../formats/result.js";
 import { isDefault, type SweepResult, type Tunables } from "../../formats/sweep-result.js";
 import { type Doubt, decide, type Entrant } from "./choose.js";
 import { type Aim, chiefAim, dominates, GOALS, type Goal, gainIn, scoreOf } from "./goals.js";
 import { groupResults, printable, type ScenarioRuns, type SettingRuns } from "./groups.js";
-import { type Figures, figuresOf, type Summary, summaryOf, weigh } from "./measures.js";
+import { cpusOf, type Figures, figuresOf, type Summary, summaryOf, weigh } from "./measures.js";
 import { type MissingJobs, missingFrom } from "./missing.js";
 import { type Effort, hardest, isStock, type Step, stepsFor } from "./needs.js";
 import { distanceOf, priceOf } from "./price.js";
@@ -45,6 +45,8 @@ export interface ScenarioVerdict {
   kernel: KernelVersion;
   cpus: number;
   engine: RunResult["engine"];
+  /** If each simulated node stood for so many `nodes`, with 1/`shrink` of the memory of one. */
+  standIn?: Pick<StandInResult, "nodes" | "shrink">;
   /** The default comes first, if it was measured. */
   settings: SettingVerdict[];
   /** The label of the best setting: `default` if none is clearly better. Missing if the runs cannot tell. */
@@ -132,14 +134,22 @@ function settingVerdicts({ settings, sample }: ScenarioRuns, entrants: Entrant[]
   });
 }
 
-function explain({ reason, leader, trial }: Doubt, { search }: Terms, { params, sweep }: SweepResult): Undecided {
-  const cure =
-    params.untilSteady || sweep.settled
-      ? "give a longer --warmup and --duration, or --fill cache"
-      : "add --until-steady";
+/** No warm-up helps a load that ends by itself. */
+function whyUnsteady({ sample: { params, sweep, traces }, settings }: ScenarioRuns): string {
+  const ended = "ended before the runs had settled, so the figures hold for that one pass only";
+  if (traces.length > 0 && params.allocs === undefined && params.duration === undefined)
+    return `the trace ${ended}; give a --duration, and it plays over and over`;
+  if (settings.some(({ runs }) => runs.some((run) => run.endedEarly && !run.steady)))
+    return `the workload ${ended}; make it loop until task.done`;
+  const tried = params.untilSteady || sweep.settled;
+  const cure = tried ? "give a longer --warmup and --duration, or --fill cache" : "add --until-steady";
+  return `the runs had not settled, so their figures may not last; ${cure}`;
+}
+
+function explain({ reason, leader, trial }: Doubt, { search }: Terms, scenario: ScenarioRuns): Undecided {
   const longer = `give --budget ${search?.neededSeconds}s`;
   const texts = {
-    unsteady: `the runs had not settled, so their figures may not last; ${cure}`,
+    unsteady: whyUnsteady(scenario),
     costs: printable(
       `with ${trial?.name} and another seed, the choice between the default and ${leader} flips; ${trial?.measure}`,
     ),
@@ -154,7 +164,7 @@ function recommend(
   [base, ...rivals]: readonly Entrant[],
   goal: Goal,
   terms: Terms,
-  sample: SweepResult,
+  scenario: ScenarioRuns,
 ): Recommendation {
   const cutShort = terms.search?.untried.some(isStock);
   const among = (entrants: readonly Entrant[], aim: Goal): ReturnType<typeof decide> => {
@@ -167,7 +177,7 @@ function recommend(
     recommended: chosen?.label,
     recommendedStock: among(rivals.filter(isStock), goal).chosen?.label,
     byGoal: Object.fromEntries(others.filter(([, label]) => label !== undefined)),
-    undecided: doubt && explain(doubt, terms, sample),
+    undecided: doubt && explain(doubt, terms, scenario),
   };
 }
 
@@ -179,11 +189,15 @@ function chiefRival([base, ...rivals]: readonly Entrant[], advice: Recommendatio
 
 export function judgeScenario(scenario: ScenarioRuns, terms: Terms = {}): ScenarioVerdict {
   const { goal = "balanced", search, file } = terms;
-  const { kernel, cpus, engine } = scenario.sample;
+  const { kernel, engine, standIn } = scenario.sample;
   const entrants = entrantsOf(scenario, search !== undefined);
-  const verdict = { title: scenario.title, kernel, cpus, engine, settings: settingVerdicts(scenario, entrants, goal) };
+  const verdict = {
+    ...{ title: scenario.title, kernel, cpus: cpusOf(scenario.sample), engine },
+    ...(standIn && { standIn: { nodes: standIn.nodes, shrink: standIn.shrink } }),
+    settings: settingVerdicts(scenario, entrants, goal),
+  };
   if (!isDefault(scenario.settings[0].changes) || (entrants.length === 1 && !search)) return verdict;
-  const advice = recommend(entrants, goal, terms, scenario.sample);
+  const advice = recommend(entrants, goal, terms, scenario);
   const rival = chiefRival(entrants, advice, goal);
   const setting = scenario.settings.find(({ label }) => label === rival);
   return { ...verdict, ...advice, reproduce: setting && sweepCommandFor(setting, goal, file) };
