@@ -1,8 +1,10 @@
 import { join } from "node:path";
 import { Command } from "commander";
 import { InputError, quoted } from "../base/errors.js";
+import { shellWord } from "../base/shell.js";
 import { formatCount, formatTable } from "../base/table.js";
 import { formatDuration } from "../base/units.js";
+import { SCENARIO_FILE } from "../formats/scenario.js";
 import type { Capture } from "../tune/capture/capture.js";
 import { interruptible, note, Progress } from "./terminal.js";
 
@@ -56,7 +58,7 @@ async function captureAction(folder: string, { seconds }: { seconds: number }): 
     capture(folder, seconds, { stopSignal, onProgress: (text) => progress.update(text) }),
   ).finally(() => progress.clear());
   captured.missing.forEach(note);
-  const next = `On any host: zonelock tune ${folder}, or zonelock run ${join(folder, "scenario.yaml")}`;
+  const next = `On any host: zonelock tune ${shellWord(folder)}, or zonelock run ${shellWord(join(folder, SCENARIO_FILE))}`;
   process.stdout.write(`${formatCapture(captured).join("\n")}\n\n${next}\n`);
 }
 

@@ -39,7 +39,11 @@ export async function exportResults(
       ? `${JSON.stringify((await import("../tune/verdict/judge.js")).judge(results, terms))}\n`
       : (await import("../report/verdict/text.js")).formatVerdict(results, colorsFor(process.stdout), terms),
   );
-  if (results.length === 0) return;
+  if (results.length === 0) {
+    for (const path of [csv, html])
+      if (path !== undefined) warn(`${printable(path)} is not written, as no run has ended`);
+    return;
+  }
   await writeEach([
     async () => csv !== undefined && writeWhole(csv, (await import("../report/csv.js")).formatCsv(results)),
     async () =>

@@ -41,7 +41,11 @@ export const RUN_FLAGS: readonly RunFlag[] = [
   { key: "seed", value: "N", numeric: true, help: "the seed of the workloads (default: 1)" },
   { key: "engine", value: "E", help: "threads or virtual (default: threads if the CPUs fit this host's cores)" },
   { key: "costs", value: "MODEL", help: "virtual time's cost model: a preset, or a file from calibrate" },
-  { key: "fill", value: "WHAT", help: "memory at the start: none (default), cache, or machine: as its files say" },
+  {
+    key: "fill",
+    value: "WHAT",
+    help: "memory at the start: none (for run, the default), cache, or machine: as its files say",
+  },
   {
     key: "standIn",
     value: "N",

@@ -36,13 +36,13 @@ function showOn(progress: Progress): TuneHooks["onProgress"] {
 async function tuneAction(target: string | undefined, flags: TuneFlags): Promise<void> {
   const { goal, budget, jobs, csv, html } = flags;
   const base: TuneOptions["base"] = optionsOfFlags(flags);
-  checkOutputs({ "--csv": csv, "--html": html }, [target, ...inputsOf(base)]);
   const progress = new Progress();
   await interruptible(async (signals) => {
     const options = { target, base, goal, budget, jobs: jobs === undefined ? undefined : Number(jobs) };
     const { results, terms } = await runTune(options, {
       ...signals,
       beganMs: PROCESS_START_MS,
+      onStart: ({ scenario, path }) => checkOutputs({ "--csv": csv, "--html": html }, [path, ...inputsOf(scenario)]),
       locate: ([key, inner]) => flagName(key === "base" ? inner : key),
       onNote: (text) => {
         progress.clear();

@@ -136,6 +136,7 @@ export const sweepResultSchema: z.ZodType<SweepResult> = run.extend({
     ...each(z.string(), "job", "conditions", "setting"),
     changes: tunables,
     defaults: tunables.optional(),
+    assumed: z.array(z.string()).optional(),
     grid: z
       .looseObject({
         digest: z.string(),
@@ -144,7 +145,13 @@ export const sweepResultSchema: z.ZodType<SweepResult> = run.extend({
       })
       .optional(),
     costTrials: z
-      .array(z.looseObject({ ...each(z.string(), "name", "measure"), ...each(weighed, "own", "base") }))
+      .array(
+        z.looseObject({
+          ...each(z.string(), "name", "measure"),
+          ...each(weighed, "own", "base"),
+          steady: z.boolean().optional(),
+        }),
+      )
       .optional(),
     ...each(run.optional(), "baseline", "settled"),
   }),

@@ -14,7 +14,9 @@ import { kernelVersionSchema } from "./kernel-version.js";
 import { machineDescriptionSchema } from "./machine/description.js";
 import { isPresetName } from "./machine/presets.js";
 
-const SCENARIO_FORMAT = "zonelock-scenario/1";
+export const SCENARIO_FORMAT = "zonelock-scenario/1";
+/** In a folder from `capture`. */
+export const SCENARIO_FILE = "scenario.yaml";
 export const SCENARIO_MEND = "docs/scenarios.md lists the keys";
 export const ENGINES = ["threads", "virtual"] as const;
 

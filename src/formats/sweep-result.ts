@@ -1,4 +1,5 @@
 // A line of a sweep's results file. docs/tuning.md explains each field.
+import { BATCHES_PER_HIGH } from "../linux/versions/pcp-rules.js";
 import type { RunResult } from "./result.js";
 import type { Scenario } from "./scenario.js";
 
@@ -34,6 +35,8 @@ export interface CostTrial {
   measure: string;
   own: Weighed;
   base: Weighed;
+  /** Whether both had settled. */
+  steady?: boolean;
 }
 
 export interface SweepStamp {
@@ -46,8 +49,10 @@ export interface SweepStamp {
   setting: string;
   /** The tunables that take effect and differ from the default. */
   changes: Tunables;
-  /** The default's values of the sysctls in `changes`. */
+  /** The default's values of what `changes` replace. */
   defaults?: Tunables;
+  /** The sysctls among those that neither the machine's files nor the user gave. */
+  assumed?: string[];
   /** The job's sweep: a digest of all its jobs, their number, and the shard that had this one. */
   grid?: { digest: string; jobs: number; part: number; parts: number };
   /** The job again with `untilSteady`, if it had not settled. The verdict then goes by this. */
@@ -64,6 +69,11 @@ export interface SweepResult extends RunResult {
 }
 
 const MOST_RESULTS_WITH_SERIES = 2000;
+
+/** The high that a batch or a high of one's own pins, unless the kernel's rule is asked for. */
+export function pinnedHigh({ batch, high }: Tunables): number | undefined {
+  return high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch));
+}
 
 export function isDefault(changes: Tunables): boolean {
   return Object.keys(changes).length === 0;

@@ -29,6 +29,8 @@ import { bootSettings } from "./settings.js";
 import { type StandIn, standInFor } from "./stand-in.js";
 
 const DEFAULT_SEED = 1;
+const USUAL_PAGE_SHIFT = 12;
+/** With pages of the usual size. */
 const DEFAULT_MIB = { least: 512, perCpu: 256 };
 
 export interface PreparedRun {
@@ -77,9 +79,10 @@ async function compileTraces(specs: GroupSpec[], context: PrepareContext): Promi
 }
 
 /** Large enough that no workload but `page-cache` runs out of memory. */
-export function defaultMachine(cpus: number, traces: readonly TraceSummary[]): string {
+export function defaultMachine(cpus: number, traces: readonly TraceSummary[], pageShift = USUAL_PAGE_SHIFT): string {
   const traceMib = sumOf(traces, (trace) => (trace.peakPages / 128) * Math.max(cpus / trace.cpus, 1));
-  return `${Math.max(DEFAULT_MIB.least, DEFAULT_MIB.perCpu * cpus, Math.ceil(traceMib / 128) * 128)}M`;
+  const mib = Math.max(DEFAULT_MIB.least, DEFAULT_MIB.perCpu * cpus, Math.ceil(traceMib / 128) * 128);
+  return `${mib * 2 ** (pageShift - USUAL_PAGE_SHIFT)}M`;
 }
 
 function chooseEngine(scenario: Scenario, cpus: number, notes: string[]): PreparedRun["engine"] {
@@ -132,7 +135,10 @@ function machineFor(
     fromSnapshot: fromSnapshot ?? (fill === "machine" && ("if it has one" as const)),
     cpus: named || least > 1 ? least : undefined,
   };
-  const resolved = resolveMachine(scenario.machine ?? defaultMachine(least, traces), options);
+  let resolved = resolveMachine(scenario.machine ?? defaultMachine(least, traces), options);
+  const { pageShift } = resolved.layout.geometry;
+  if (scenario.machine === undefined && pageShift > USUAL_PAGE_SHIFT)
+    resolved = resolveMachine(defaultMachine(least, traces, pageShift), options);
   return { resolved, cpus: named ? least : cpuCountOf(resolved.layout) };
 }
 

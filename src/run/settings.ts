@@ -2,23 +2,23 @@ import type { Locate } from "../base/schema.js";
 import { parseSize } from "../base/units.js";
 import { checkLru } from "../base/versions.js";
 import type { Scenario } from "../formats/scenario.js";
+import { pinnedHigh } from "../formats/sweep-result.js";
 import type { BootSettings } from "../linux/boot/bring-up.js";
 import { parseSysctls } from "../linux/memory/sysctl-values.js";
-import { BATCHES_PER_HIGH } from "../linux/versions/pcp-rules.js";
 import { checkedSwitches } from "../linux/versions/switches.js";
 import type { ResolvedMachine } from "../machines/resolve.js";
 
 /** How a scenario's options configure the kernel. */
 export function bootSettings(scenario: Scenario, { layout, kernel }: ResolvedMachine, locate: Locate): BootSettings {
-  const { batch, high, batchScaleMax, compaction, lru, swap = 0 } = scenario;
+  const { batch, batchScaleMax, compaction, lru, swap = 0 } = scenario;
+  const high = pinnedHigh(scenario);
   const swapBytes = parseSize(String(swap), locate(["swap"]));
   checkLru(kernel, lru, locate(["lru"]));
   checkedSwitches({ ...scenario, kernel }, locate);
   return {
     ...{ batch, batchScaleMax, compaction, lru },
     ...{ with: scenario.with, without: scenario.without },
-    pinned: high !== "auto" && (batch ?? high) !== undefined,
-    high: high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch)),
+    ...{ pinned: high !== undefined, high },
     swapPages: Math.min(Math.floor(swapBytes / 2 ** layout.geometry.pageShift), 2 ** 30),
     sysctl: parseSysctls(scenario.set ?? {}, locate(["set"])),
   };

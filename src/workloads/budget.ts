@@ -7,9 +7,11 @@ function requestingCpus({ workload, cpus, params }: GroupPlan): number {
 }
 
 /**
- * After a warm-up the observer counts the requests of all, so that no CPU ends while the others are measured. That needs
+ * After a warm-up, or until steady, the observer counts the requests of all, so that no CPU ends while the others are measured. That needs
  * a count for every group. Without one this is infinite, and each CPU keeps to its own budget.
  */
-export function sharedBudget({ warmupNs, groups }: RunPlan): number {
-  return warmupNs ? sumOf(groups, (group) => group.allocs * requestingCpus(group)) : Number.POSITIVE_INFINITY;
+export function sharedBudget({ warmupNs, untilSteady, groups }: RunPlan): number {
+  return warmupNs || untilSteady
+    ? sumOf(groups, (group) => group.allocs * requestingCpus(group))
+    : Number.POSITIVE_INFINITY;
 }

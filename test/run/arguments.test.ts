@@ -1,3 +1,4 @@
+import { writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { Allocator } from "../../src/index.js";
 import { resultOf, scratchFile } from "../support.js";
@@ -47,4 +48,23 @@ test("a module's mistake is put down to the module, also beside a policy", async
   await expect(resultOf({ machine: "64M", cpus: 1, engine: "threads", workload, policy })).rejects.toThrow(
     /wrong.mjs: run must be a generator/,
   );
+});
+
+test("a policy that was edited between two runs is read again", async () => {
+  const policy = scratchFile("edited.mjs", 'export default { name: "first" };');
+  const nameInRun = async () => (await resultOf({ machine: "64M", cpus: 1, allocs: 10, policy })).pcp.policy;
+  expect(await nameInRun()).toBe("first");
+  writeFileSync(policy, 'export default { name: "second" };');
+  expect(await nameInRun()).toBe("second");
+});
+
+test("the default machine has room for a mapping of large pages", async () => {
+  const { vmstat } = await resultOf({ cpus: 2, workload: "page-fault", pageSize: "64K", allocs: 40_000 });
+  expect(vmstat.oom_kill).toBe(0);
+});
+
+test("without a warm-up, a count goes on until the run is steady", async () => {
+  const options = { machine: "64M", cpus: 1, workload: "repeat", allocs: 10, warmup: "0s" };
+  expect(await resultOf(options)).toMatchObject({ steady: false });
+  expect(await resultOf({ ...options, untilSteady: true })).toMatchObject({ steady: true });
 });

@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { expect, it } from "vitest";
 import { InputError } from "../../src/base/errors.js";
 import { locateIn } from "../../src/base/schema.js";
@@ -7,8 +7,9 @@ import { RUN_FLAGS } from "../../src/cli/run-flags.js";
 import { completed, startFrom } from "../../src/tune/search/start.js";
 import { tune } from "../../src/tune/search/tune.js";
 import { sweep } from "../../src/tune/sweep/sweep.js";
+import { judge } from "../../src/tune/verdict/judge.js";
 import { FLAGGED_KEYS } from "../../src/tune/verdict/reproduce.js";
-import { MAIN, scratch } from "./support.js";
+import { MAIN, SMALL, scratch, zonelock } from "./support.js";
 
 const file = scratch();
 /** Each CPU's round is larger than its pcp list, until the fraction lets that grow. */
@@ -18,7 +19,7 @@ it("finds a sysctl, and its command reproduces the comparison", async () => {
   const [scenario] = (await tune({ base: ROUNDS, budget: "10m", jobs: 1 })).verdict.scenarios;
   const best = scenario.settings.find(({ label }) => label === scenario.recommendedStock);
   expect(best).toMatchObject({ needs: "sysctl", steady: true, costsTried: true, gain: { of: "throughput" } });
-  expect(best.steps[0].undo).toBe("sysctl -w vm.percpu_pagelist_high_fraction=0");
+  expect(best.steps[0]).toMatchObject({ undo: "sysctl -w vm.percpu_pagelist_high_fraction=0", undoIsAssumed: true });
   const script = `zonelock() { "${process.execPath}" "${MAIN}" "$@" --json --jobs 1; }; ${scenario.reproduce}`;
   const [again] = JSON.parse(spawnSync("sh", ["-c", script], { encoding: "utf8" }).stdout).scenarios;
   const recommended = ({ settings, recommended }) => settings.find(({ label }) => label === recommended);
@@ -45,7 +46,8 @@ it("tells machines, scenarios and captured folders apart", () => {
     file("machine.yaml"),
   ]);
   expect(start(file("load.yaml"))).toMatchObject({ machine: { memory: "1G" }, workload: "bulk" });
-  const captured = { machine: file("captured"), costs: file("captured/costs.json"), duration: "1ms", seed: 1 };
+  const captured = { machine: file("captured"), costs: file("captured/costs.json"), seed: 1 };
+  expect(start(file("captured"))).toMatchObject({ ...captured, duration: "1ms" });
   expect(start(file("captured"), { workload: "bulk" })).toEqual({ ...captured, workload: "bulk" });
 });
 
@@ -106,4 +108,51 @@ it("compares the switches that a sweep varies, and takes the others as its kerne
   };
   expect(await labelsOf({})).toEqual([false, "default", "with batched-spill"]);
   expect(await labelsOf({ lru: ["classic", "multi-gen"] })).toEqual([true, "default", "lru multi-gen"]);
+});
+
+it("keeps a pinned high in the patch that it names, and says whose setting the default is", async () => {
+  const base = { ...ROUNDS, cpus: 2, allocs: 600, batch: 7, high: 200 };
+  const { results, verdict } = await tune({ base, budget: "10m", jobs: 1 });
+  const patches = results.filter(({ sweep }) => sweep.changes.batch);
+  expect(patches.length).toBeGreaterThan(0);
+  for (const { sweep, pcp } of patches) expect(sweep.changes).toMatchObject({ batch: pcp.batch, high: pcp.highMax });
+  expect(verdict.search.ownSetting).toBe("batch 7, high 200");
+});
+
+it("does not ask for a larger budget when it was interrupted", async () => {
+  const { verdict } = await tune({ base: ROUNDS, budget: "5m", jobs: 1 }, { stopSignal: AbortSignal.abort() });
+  expect(verdict.search).toEqual({ budgetSeconds: 300, runs: 0, untried: [], interrupted: true });
+});
+
+it("does not overwrite a file that its scenario names", () => {
+  writeFileSync(file("named.yaml"), "memory: 1G\n");
+  writeFileSync(file("names.yaml"), "machine: named.yaml\nworkload: bulk\n");
+  expect(zonelock("tune", file("names.yaml"), "--csv", file("named.yaml")).stderr).toMatch(/would overwrite/);
+  expect(readFileSync(file("named.yaml"), "utf8")).toBe("memory: 1G\n");
+});
+
+it("takes an undo from the machine's own value, and does not price what is lost already", async () => {
+  const fraction = "vm.percpu_pagelist_high_fraction";
+  const base = { ...SMALL, machine: { memory: "256M", cpus: 4, sysctl: { [fraction]: 512 } } };
+  const [, rival] = (await sweep({ base, vary: { set: { [fraction]: [8] } }, jobs: 1, quick: true })).verdict
+    .scenarios[0].settings;
+  expect(rival.steps).toEqual([
+    { needs: "sysctl", text: `sysctl -w ${fraction}=8`, undo: `sysctl -w ${fraction}=512` },
+  ]);
+  expect(rival.price.join()).not.toMatch(/auto-tuning/);
+});
+
+it("misses a shard though another sweep of the scenario is there", async () => {
+  const part = async (batch, shard) =>
+    (await sweep({ base: SMALL, vary: { batch }, shard, jobs: 1, quick: true })).results;
+  const results = [...(await part([7, 15])), ...(await part([31, 63, 127, 255], { index: 1, count: 2 }))];
+  expect(judge(results).missing).toEqual([{ jobs: 2, of: 4, shards: ["2/2"] }]);
+});
+
+it("gives no advice that rests on an unsteady trial of the costs", async () => {
+  const vary = { set: { "vm.percpu_pagelist_high_fraction": [8] } };
+  const { results, verdict } = await sweep({ base: { ...ROUNDS, engine: "virtual" }, vary, jobs: 1 });
+  expect(verdict.scenarios[0].recommended).toMatch(/fraction=8/);
+  results[0].sweep.costTrials[0].steady = false;
+  expect(judge(results).scenarios[0].undecided).toMatchObject({ reason: "unsteady" });
 });

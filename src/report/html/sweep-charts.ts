@@ -3,7 +3,7 @@ import type { ScatterSeriesOption } from "echarts";
 import { MICROSECOND } from "../../base/units.js";
 import { groupBy } from "../../tune/verdict/groups.js";
 import type { ScenarioVerdict, SettingVerdict } from "../../tune/verdict/judge.js";
-import { type Measure, throughputOf } from "../../tune/verdict/measures.js";
+import { type Figures, type Summary, throughputOf } from "../../tune/verdict/measures.js";
 import { defaultOf, type Judged } from "../verdict/words.js";
 import { BASE, COLORS, categoryAxis, ITEM_TOOLTIP, line, linesChart, MIB, numberAxis } from "./chart-style.js";
 import { tipOf } from "./heat-map.js";
@@ -54,12 +54,14 @@ export function tradeOff(verdict: ScenarioVerdict): Markup {
   });
 }
 
-function scaling(title: string, unit: string, curves: readonly Curve[], measure: Measure, factor: number): Markup {
+type FigureOf = (figures: Figures) => Summary;
+
+function scaling(title: string, unit: string, curves: readonly Curve[], of: FigureOf, factor: number): Markup {
   const counts = [...new Set(curves.flatMap(({ points }) => points.map(({ cpus }) => cpus)))].sort((a, b) => a - b);
   const series = curves.map(({ label, points }) => {
     const at = (count: number): number | string => {
-      const mean = points.find(({ cpus }) => cpus === count)?.setting.figures[measure].mean;
-      return mean === undefined ? "-" : mean * factor;
+      const point = points.find(({ cpus }) => cpus === count);
+      return point ? of(point.setting.figures).mean * factor : "-";
     };
     return line(label, counts.map(at), { showSymbol: true, connectNulls: true });
   });
@@ -72,8 +74,8 @@ function scaling(title: string, unit: string, curves: readonly Curve[], measure:
 
 export function scalingCurves(curves: readonly Curve[]): Markup | undefined {
   if (!curves.some(({ points }) => points.length > 1)) return undefined;
-  return html`${scaling("Scaling of throughput", "million allocations a second", curves, "allocsPerSecond", 1 / MILLION)}
-${scaling("Scaling of zone lock waiting", "% of CPU time", curves, "zoneWaitShare", 100)}`;
+  return html`${scaling("Scaling of throughput", "million requests a second", curves, throughputOf, 1 / MILLION)}
+${scaling("Scaling of zone lock waiting", "% of CPU time", curves, (figures) => figures.zoneWaitShare, 100)}`;
 }
 
 export function curveOf(label: string, settingLabel: string, scenarios: readonly Judged[]): Curve {
@@ -92,9 +94,9 @@ export function defaultCurves(all: readonly Judged[]): Curve[] {
 
 /** Bars for the defaults of scenarios. */
 export function defaultBars(measured: readonly Judged[]): Markup {
-  const bars = (title: string, unit: string, measure: Measure, factor: number): Markup => {
+  const bars = (title: string, unit: string, of: FigureOf, factor: number): Markup => {
     const values = measured.map(({ verdict }) =>
-      Number((verdict.settings[0].figures[measure].mean * factor).toPrecision(3)),
+      Number((of(verdict.settings[0].figures).mean * factor).toPrecision(3)),
     );
     const labels = measured.map(({ runs }) => runs.label);
     return figure(
@@ -113,6 +115,6 @@ export function defaultBars(measured: readonly Judged[]): Markup {
       { heightPx: 70 + 44 * measured.length },
     );
   };
-  return html`${bars("Throughput", "million allocations a second", "allocsPerSecond", 1 / MILLION)}
-${bars("Zone lock takes", "for 1000 allocations", "zoneLocksPerAlloc", 1000)}`;
+  return html`${bars("Throughput", "million requests a second", throughputOf, 1 / MILLION)}
+${bars("Zone lock takes", "for 1000 allocations", (figures) => figures.zoneLocksPerAlloc, 1000)}`;
 }

@@ -6,7 +6,7 @@ import { describeStandIn } from "../../run/stand-in.js";
 import { type Aim, GOALS } from "../../tune/verdict/goals.js";
 import { groupBy } from "../../tune/verdict/groups.js";
 import type { ScenarioVerdict, SettingVerdict, Terms } from "../../tune/verdict/judge.js";
-import { type Figures, throughputOf } from "../../tune/verdict/measures.js";
+import { type Figures, throughputKey, throughputOf } from "../../tune/verdict/measures.js";
 import { isStock, type Step } from "../../tune/verdict/needs.js";
 import { compare, defaultOf } from "./words.js";
 
@@ -41,9 +41,14 @@ function contrast(aim: Aim, own: SettingVerdict, base: SettingVerdict): string {
   return `${AIM_WORDS[aim].figure(own.figures)} against ${AIM_WORDS[aim].figure(base.figures)}`;
 }
 
-function stepDetails({ needs, text, undo }: Step): Detail[] {
+function stepDetails({ needs, text, undo, undoIsAssumed }: Step): Detail[] {
   if (needs !== "sysctl") return [{ name: `needs a ${needs}`, text }];
-  return [{ text, isCommand: true }, ...(undo ? [{ name: "undo", text: undo, isCommand: true }] : [])];
+  const caution = { text: "that assumes the kernel's default, so read the machine's own value with sysctl first" };
+  return [
+    { text, isCommand: true },
+    ...(undo ? [{ name: "undo", text: undo, isCommand: true }] : []),
+    ...(undoIsAssumed ? [caution] : []),
+  ];
 }
 
 function gainDetails(own: SettingVerdict, base: SettingVerdict): Detail[] {
@@ -62,7 +67,7 @@ function priceDetail({ price = [] }: SettingVerdict): Detail {
 
 function propose(heading: string, own: SettingVerdict, base: SettingVerdict): Advice {
   const names = {
-    [own.figures.requestsPerSecond ? "requestsPerSecond" : "allocsPerSecond"]: "throughput",
+    [throughputKey(own.figures)]: "throughput",
     tailNs: "p99 tail",
     parkedBytes: "parked memory",
   };
@@ -133,8 +138,10 @@ export function adviceFor(verdict: ScenarioVerdict, terms: Terms): Advice[] {
   }
   const { reproduce } = verdict;
   // Whoever ran a sweep has its command already.
+  const own = terms.search?.ownSetting;
+  const text = own ? `a sweep judges against the kernel's default; yours is its row "${own}".` : "";
   const again = reproduce &&
-    terms.search && { heading: "Reproduce", text: "", details: [{ text: reproduce, isCommand: true }] };
+    terms.search && { heading: "Reproduce", text, details: [{ text: reproduce, isCommand: true }] };
   return [
     ...chiefAdvice(verdict, base, terms),
     ...trades(verdict),

@@ -6,7 +6,8 @@ import type { Figures, Summary } from "../../tune/verdict/measures.js";
 
 export const NOT_MEASURED = "-";
 
-export const UNBEATEN_LEGEND = "Unbeaten: nothing is better on all of throughput, latency, failures and memory.";
+export const UNBEATEN_LEGEND =
+  "Unbeaten: nothing is better on all of throughput, latency, failures, refaults and memory.";
 export const SETTING_LEGEND =
   "Hold and wait are the zone lock's; tail is p99 wait + hold of the zone or the LRU lock, whichever is worse.";
 export const OVERVIEW_LEGEND =

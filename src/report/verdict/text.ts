@@ -90,7 +90,7 @@ function overviewLines(all: readonly Judged[], colors: Colors): string[] {
 export function formatVerdict(results: readonly SweepResult[], colors: Colors, terms: Terms = {}): string {
   const { search } = terms;
   const all = judgeAll(results, terms);
-  if (all.length === 0 && search)
+  if (all.length === 0 && search && !search.interrupted)
     return `${colors.bold("Cannot tell:")} not one run of this machine ended within ${search.budgetSeconds} s; give --budget ${search.neededSeconds}s or more, or fewer --cpus.\n`;
   if (all.length === 0) return "No job has finished, so there is no verdict.\n";
   const contests = all.filter(({ verdict }) => isContest(verdict));

@@ -11,7 +11,7 @@ import {
   type SettingVerdict,
   type Terms,
 } from "../../tune/verdict/judge.js";
-import { type Figures, throughputOf } from "../../tune/verdict/measures.js";
+import { type Figures, throughputKey, throughputOf } from "../../tune/verdict/measures.js";
 import { type MissingJobs, missingFrom } from "../../tune/verdict/missing.js";
 
 /** A scenario's runs and its verdict. Their settings are in the same order. */
@@ -59,10 +59,11 @@ export function describeMissing({ jobs, of, shards }: MissingJobs): string {
   return `${jobs} of the sweep's ${counted(of, "job")} ${jobs === 1 ? "is" : "are"} missing${which}`;
 }
 
-export function describeSearch({ runs, budgetSeconds, untried, neededSeconds }: SearchRecord): string {
+export function describeSearch({ runs, budgetSeconds, untried, neededSeconds, interrupted }: SearchRecord): string {
   const spent = `${counted(runs, "run")} within a budget of ${budgetSeconds} s.`;
   if (untried.length === 0) return spent;
   const labels = untried.map(({ label }) => label).join("; ");
+  if (interrupted) return `${spent} It was interrupted before: ${labels}.`;
   return `${spent} It left no time for: ${labels}. --budget ${neededSeconds}s should cover them.`;
 }
 
@@ -104,11 +105,14 @@ export function caveatsFor(results: readonly SweepResult[], all: readonly Judged
 
 /** What each kernel changed against the one before it, by their defaults, where nothing else differs. */
 export function kernelSteps(all: readonly Judged[]): string[] {
-  const names = { allocsPerSecond: "throughput", zoneLocksPerAlloc: "zone lock takes", zoneHoldP99Ns: "p99 hold" };
   const measured = all.filter(({ verdict }) => defaultOf(verdict));
   return groupBy(measured, ({ runs, verdict }) => `${runs.conditions} ${verdict.cpus}`).flatMap((kernels) =>
     kernels.slice(1).map(({ runs, verdict }, index) => {
       const before = kernels[index].verdict;
+      const names = {
+        [throughputKey(before.settings[0].figures)]: "throughput",
+        ...{ zoneLocksPerAlloc: "zone lock takes", zoneHoldP99Ns: "p99 hold" },
+      };
       return `${runs.label} against ${before.kernel}: ${compare(verdict.settings[0].figures, before.settings[0].figures, names)}.`;
     }),
   );

@@ -4,8 +4,8 @@ import { clamp } from "../../base/math.js";
 import { SECOND } from "../../base/units.js";
 import type { Measurement } from "../../formats/measurements.js";
 import type { Scenario } from "../../formats/scenario.js";
+import { pinnedHigh } from "../../formats/sweep-result.js";
 import { cpuCountOf } from "../../linux/memory/layout.js";
-import { BATCHES_PER_HIGH } from "../../linux/versions/pcp-rules.js";
 import { copiesIn, partOf } from "../../machines/part.js";
 import { resolveMachine } from "../../machines/resolve.js";
 import { startMachine } from "../../machines/start.js";
@@ -67,7 +67,7 @@ function steadyFaults(run: Scenario, mapping: number, measuredRate?: number): St
       faults: cpus * blocks * (rounds + WARMUP_ROUNDS),
     };
   };
-  const high = run.high ?? (run.batch && BATCHES_PER_HIGH * run.batch);
+  const high = pinnedHigh(run);
   const pinned = typeof high === "number";
   const blocks = pinned ? clamp(MAPPING_IN_HIGHS * high, Math.min(LEAST_MAPPING, mapping), mapping) : mapping;
   const whole = sized(part(1), blocks, Math.max(Math.floor(MEASURED_FAULTS / (cpus * blocks)), 1));

@@ -8,6 +8,7 @@ import { clamp } from "../../base/math.js";
 import { COSTS_FILE, writeCostModel } from "../../formats/cost-model.js";
 import { checkWritable, fileError, writeWhole } from "../../formats/files.js";
 import type { Scenario } from "../../formats/scenario.js";
+import { SCENARIO_FILE, SCENARIO_FORMAT } from "../../formats/scenario.js";
 import { cpuCountOf, type MachineLayout } from "../../linux/memory/layout.js";
 import { hostPaths } from "../../machines/gather.js";
 import { resolveMachine } from "../../machines/resolve.js";
@@ -51,7 +52,9 @@ function makeEmptyFolder(folder: string): void {
 }
 
 function probeBytes(most = PROBE_BYTES.most): number {
-  const room = SHARE_OF_FREE_MEMORY * Math.min(freemem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  // Before Node 20.13, only a container's limit is known, and not what is left of it.
+  const allowed = process.availableMemory?.() || process.constrainedMemory() || Number.POSITIVE_INFINITY;
+  const room = SHARE_OF_FREE_MEMORY * Math.min(freemem(), allowed);
   return clamp(room - (room % PROBE_UNIT), PROBE_BYTES.least, most);
 }
 
@@ -119,12 +122,12 @@ export async function capture(folder: string, seconds: number, options: CaptureO
   writeCostModel(join(folder, COSTS_FILE), costs);
   const seen = `# The host allocated ${Math.round(load.allocatedPages)} pages and took ${Math.round(load.faults)} faults a second.`;
   const file = {
-    format: "zonelock-scenario/1",
+    format: SCENARIO_FORMAT,
     machine: ".",
     costs: COSTS_FILE,
     ...swapIn(texts.get("/proc/meminfo")),
     ...scenario,
   };
-  writeWhole(join(folder, "scenario.yaml"), `${seen}\n${stringify(file)}`);
+  writeWhole(join(folder, SCENARIO_FILE), `${seen}\n${stringify(file)}`);
   return { load, probes, missing };
 }

@@ -54,11 +54,11 @@ export class Contest {
     const params = this.paramsOf(changes, round);
     const run = await this.run(params);
     const [job, conditions, setting] = [[changes, round], this.base, changes].map(digestOf);
-    const defaults = { ...defaultsOf(changes, this.machine), ...(changes.batch && { batch: this.base.batch }) };
+    const defaults = defaultsOf(changes, this.machine, this.base);
     this.byJob.set(job, {
       ...run,
       params,
-      sweep: { format: SWEEP_FORMAT, job, conditions, setting, changes, defaults },
+      sweep: { format: SWEEP_FORMAT, job, conditions, setting, changes, ...defaults },
     });
     return run;
   }

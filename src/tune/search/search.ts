@@ -1,7 +1,7 @@
 // The order in which `tune` spends its runs: a probe of each knob, the knobs that answer, and then the leader.
 import { range } from "../../base/math.js";
 import { digestOf } from "../../formats/digest.js";
-import { isDefault, type Tunables } from "../../formats/sweep-result.js";
+import { isDefault, pinnedHigh, type Tunables } from "../../formats/sweep-result.js";
 import { effectiveChanges } from "../sweep/survey.js";
 import { type Goal, isBetter, MARGIN, SLIGHT, scoreOf } from "../verdict/goals.js";
 import { weigh } from "../verdict/measures.js";
@@ -63,7 +63,7 @@ export class Search {
   private acting(knobs: readonly Knob[]): Knob[] {
     const { base, machine } = this.contest;
     // A high that the scenario pins stays pinned, and takes the meaning from the fraction.
-    const pins = base.high !== "auto" && (base.batch ?? base.high) !== undefined;
+    const pins = pinnedHigh(base) !== undefined;
     const acts = (changes: Tunables): boolean => {
       const { high: _, ...effective } = effectiveChanges(
         { ...changes, ...(pins && { high: 0 }) },
@@ -73,8 +73,11 @@ export class Search {
       );
       return !isDefault(effective) && survivesShrinking(changes, base, machine);
     };
-    const unpinning = ({ high, ...changes }: Tunables): Tunables => (pins || !high ? changes : { ...changes, high });
-    return knobs.map((knob) => knob.filter(acts).map(unpinning)).filter((knob) => knob.length > 0);
+    const withItsHigh = ({ high, ...changes }: Tunables): Tunables => {
+      const kept = high && (pins ? base.high : high);
+      return kept === undefined ? changes : { ...changes, high: kept };
+    };
+    return knobs.map((knob) => knob.filter(acts).map(withItsHigh)).filter((knob) => knob.length > 0);
   }
 
   private async searchStage(knobs: readonly Knob[]): Promise<void> {

@@ -3,9 +3,10 @@ import { existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { Locate } from "../../base/schema.js";
 import { formatSize } from "../../base/units.js";
+import { costsOfMachine } from "../../formats/cost-model.js";
 import { readText } from "../../formats/files.js";
 import { layOver } from "../../formats/overlay.js";
-import { isWorkloadName, type RunOptions, readScenario, type Scenario } from "../../formats/scenario.js";
+import { isWorkloadName, type RunOptions, readScenario, SCENARIO_FILE, type Scenario } from "../../formats/scenario.js";
 import { hostFiles } from "../../machines/gather.js";
 import { isModulePath } from "../../workloads/load.js";
 import { normalize } from "../sweep/grid.js";
@@ -23,6 +24,9 @@ const MOST_BYTES_TO_STREAM = 2 * 2 ** 30;
 export interface Start {
   scenario: Scenario;
   locate: Locate;
+  /** Of the scenario file that was read. */
+  path?: string;
+  /** That file, if a command can name it to get the same. */
   file?: ScenarioFile;
 }
 
@@ -40,17 +44,20 @@ function readTarget(target: string | undefined): { path?: string; implied: RunOp
   if (target === undefined || !existsSync(target)) return { implied: { machine: target ?? "host" } };
   if (!statSync(target).isDirectory())
     return isScenario(target) ? { path: target, implied: {} } : { implied: { machine: target } };
-  const [path, costs] = ["scenario.yaml", "costs.json"].map((name) => join(target, name));
-  return { ...(existsSync(path) && { path }), implied: { machine: target, ...(existsSync(costs) && { costs }) } };
+  const [path, costs] = [join(target, SCENARIO_FILE), costsOfMachine(target)];
+  return { ...(existsSync(path) && { path }), implied: { machine: target, ...(costs && { costs }) } };
 }
 
 export function startFrom(target: string | undefined, given: RunOptions, locateGiven: Locate): Start {
   const { path, implied } = readTarget(target);
   const file = path === undefined ? undefined : { path, ...readScenario(path) };
+  // A capture's length and CPUs are those of the load that it saw.
+  const isOtherLoad = file !== undefined && implied.machine !== undefined && given.workload !== undefined;
+  if (isOtherLoad) for (const key of ["duration", "cpus"] as const) delete file.scenario[key];
   const { options, locate } = layOver(file, given, locateGiven);
   // A capture names the fill that is the default here, and so must not keep a stream from starting full.
   if (implied.machine !== undefined && given.fill === undefined && options.fill === "machine") delete options.fill;
-  return { scenario: normalize({ ...implied, ...options }, locate), locate, file };
+  return { scenario: normalize({ ...implied, ...options }, locate), locate, path, ...(!isOtherLoad && { file }) };
 }
 
 /** The host's memory changes from moment to moment, not least by these runs, so they all get one copy of its files. */

@@ -63,6 +63,8 @@ interface TuneContext extends TuneHooks {
   locate: Locate;
   /** When the budget began, by `performance.now()`. */
   beganMs: number;
+  /** May refuse the scenario before anything runs. */
+  onStart?(start: Start): void;
 }
 
 const optionsSchema = z
@@ -99,9 +101,13 @@ class Tuning {
     }));
     const runsNeeded = Math.max(budget.runs + 2 * untried.length + RUNS_TO_CONFIRM, USUAL_RUNS);
     const cutShort = budget.signal.aborted || untried.length > 0;
+    const interrupted = this.context.stopSignal?.aborted;
+    const ownSetting =
+      contest && describeChanges({ ...contest.base, with: undefined, without: undefined, lru: undefined });
     return {
       ...{ budgetSeconds: budget.seconds, runs: budget.runs, untried },
-      ...(cutShort && { neededSeconds: budget.secondsFor(runsNeeded) }),
+      ...(interrupted ? { interrupted } : cutShort && { neededSeconds: budget.secondsFor(runsNeeded) }),
+      ...(ownSetting !== describeChanges({}) && ownSetting && { ownSetting }),
     };
   }
 
@@ -174,6 +180,7 @@ export async function runTune(
     throw new InputError(locate(["budget"]), "a search cannot take no time", "write it like 60s or 5m");
   enforceLimit("threads", jobs, locate(["jobs"]), "run fewer side by side");
   const start = startFrom(target, base, (keys) => locate(["base", ...keys]));
+  context.onStart?.(start);
   signal?.throwIfAborted();
   const budget = new Budget(context.beganMs, budgetMs, jobs, [signal, stopSignal]);
   const runner = virtualRunner(jobs, budget.signal, budget.graceMs);

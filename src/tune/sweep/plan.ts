@@ -123,7 +123,7 @@ export async function planJobs(points: readonly Scenario[], context: PlanContext
     const policy = policies.get(point.policy);
     const [job, setting] = [digestOf({ contest, ...tunables, policy }), digestOf({ ...changes, policy })];
     const defaults = defaultsOf(changes, ground.machine);
-    const stamp: SweepStamp = { format: SWEEP_FORMAT, job, conditions, setting, changes, defaults };
+    const stamp: SweepStamp = { format: SWEEP_FORMAT, job, conditions, setting, changes, ...defaults };
     const baseline = { ...ground.scenario, engine, seed };
     return {
       params: { ...ground.scenario, ...point, engine },

@@ -8,7 +8,7 @@ import { sumOf } from "../../base/math.js";
 import type { Locate } from "../../base/schema.js";
 import type { KernelVersion } from "../../base/versions.js";
 import type { Scenario } from "../../formats/scenario.js";
-import type { Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh, type SweepStamp, type Tunables } from "../../formats/sweep-result.js";
 import { type ReportedUsage, USES } from "../../linux/boot/fill-plan.js";
 import type { LruKind } from "../../linux/memory/lruvec.js";
 import { SYSCTL_NAMES } from "../../linux/memory/sysctl-values.js";
@@ -78,7 +78,7 @@ export function effectiveChanges(
 ): Tunables {
   const { kernel } = machine;
   const { batch, high, policy } = given;
-  const pinned = high !== "auto" && (batch ?? high) !== undefined;
+  const pinned = pinnedHigh(given) !== undefined;
   const noPagesets = kernel === "2.4" ? "on Linux 2.4, which has no pagesets" : undefined;
   const noScaling = noPagesets ?? (kernel === "5.10" ? "on Linux 5.10" : pinned ? "while high is pinned" : undefined);
   // A user's policy, or a later kernel's change, may give a meaning to anything.
@@ -105,11 +105,20 @@ export function effectiveChanges(
   return Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== undefined));
 }
 
-/** The machine's own values of what `changes` replace, where it has one. */
-export function defaultsOf(changes: Tunables, machine: Survey): Tunables {
-  const set = Object.keys(changes.set ?? {}).map((key) => [key, machine.sysctls[key.split(".")[1]]]);
-  return {
-    ...(set.length > 0 && { set: Object.fromEntries(set) }),
+/** The machine's own values of what `changes` replace, where it has one. `own` is what the user set for all runs. */
+export function defaultsOf(
+  changes: Tunables,
+  machine: Survey,
+  own: Tunables = {},
+): Pick<SweepStamp, "defaults" | "assumed"> {
+  const keys = Object.keys(changes.set ?? {});
+  const nameOf = (key: string): string => key.split(".")[1];
+  const assumed = keys.filter((key) => !(nameOf(key) in machine.outline.sysctl || key in (own.set ?? {})));
+  const defaults = {
+    ...(keys.length > 0 && { set: Object.fromEntries(keys.map((key) => [key, machine.sysctls[nameOf(key)]])) }),
     ...(changes.batchScaleMax !== undefined && { batchScaleMax: machine.batchScaleMax }),
+    ...(changes.batch !== undefined && own.batch !== undefined && { batch: own.batch }),
+    ...(changes.high !== undefined && own.high !== undefined && { high: own.high }),
   };
+  return { defaults, ...(assumed.length > 0 && { assumed }) };
 }

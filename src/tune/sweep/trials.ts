@@ -43,18 +43,19 @@ export class Trials {
     return result;
   };
 
-  async measure(scenario: Scenario, role: "default" | "rival"): Promise<Measured> {
+  async measure(scenario: Scenario, role: "default" | "rival", costs?: CostModel): Promise<Measured> {
     const run = role === "default" ? this.runOnce : this.run;
-    const asked = await run(scenario);
-    return asked.steady || scenario.untilSteady ? { asked } : { asked, settled: await run(settling(scenario)) };
+    const asked = await run(scenario, costs);
+    return asked.steady || scenario.untilSteady ? { asked } : { asked, settled: await run(settling(scenario), costs) };
   }
 
   /** Runs both with the cost model at each edge of its uncertainty. Each edge has a new seed, which tests that too. */
   tryCosts(own: Scenario, base: Scenario, untilSteady: boolean): Promise<CostTrial[]> {
     const tried = movedCosts(costsOf(own)).map(async ({ name, measure, costs }, index) => {
       const [ours, theirs] = [own, base].map((each) => reseeded(untilSteady ? settling(each) : each, index + 1));
-      const runs = await Promise.all([this.run(ours, costs), this.runOnce(theirs, costs)]);
-      return { name, measure, own: weigh(runs[0]), base: weigh(runs[1]) };
+      const both = await Promise.all([this.measure(ours, "rival", costs), this.measure(theirs, "default", costs)]);
+      const runs = both.map(({ asked, settled }) => settled ?? asked);
+      return { name, measure, own: weigh(runs[0]), base: weigh(runs[1]), steady: runs.every((run) => run.steady) };
     });
     return Promise.all(tried);
   }

@@ -8,12 +8,12 @@ import {
   type CostTrial,
   isDefault,
   judgedRun,
+  pinnedHigh,
   SWITCHES,
   type SweepResult,
   TUNABLES,
   type Tunables,
 } from "../../formats/sweep-result.js";
-import { BATCHES_PER_HIGH } from "../../linux/versions/pcp-rules.js";
 import { cpusOf } from "./measures.js";
 
 export interface SettingRuns {
@@ -25,6 +25,7 @@ export interface SettingRuns {
   params?: Record<string, unknown>;
   /** The default's values of what it changes. */
   defaults?: Tunables;
+  assumed?: string[];
   costTrials: CostTrial[];
 }
 
@@ -63,7 +64,7 @@ export function describeChanges(changes: Tunables): string {
   const parts = [
     ...SWITCHES.map((key) => changes[key] && `${key} ${printable([changes[key]].flat().join("+"))}`),
     batch !== undefined && `batch ${batch}`,
-    (high ?? batch) !== undefined && `high ${high ?? BATCHES_PER_HIGH * (batch ?? 0)}`,
+    (high ?? batch) !== undefined && `high ${pinnedHigh(changes) ?? high}`,
     batchScaleMax !== undefined && `scale limit ${batchScaleMax}`,
     ...Object.entries(set).map(([key, value]) => `${key}=${[value].flat().join(" ")}`),
     policy !== undefined && `policy ${printable(basename(policy))}`,
@@ -87,8 +88,8 @@ function settingOf(label: string, results: readonly SweepResult[]): SettingRuns 
   const inOrder = results.toSorted((a, b) => a.seed - b.seed || byWords(a.sweep.job, b.sweep.job));
   const [{ params, sweep }] = inOrder;
   const costTrials = inOrder.find((result) => result.sweep.costTrials)?.sweep.costTrials ?? [];
-  const { changes, defaults } = sweep;
-  return { label, changes, defaults, params, costTrials, runs: oneForEachSeed(inOrder.map(judgedRun)) };
+  const { changes, defaults, assumed } = sweep;
+  return { label, changes, defaults, assumed, params, costTrials, runs: oneForEachSeed(inOrder.map(judgedRun)) };
 }
 
 function settingsOf(results: readonly SweepResult[]): SettingRuns[] {

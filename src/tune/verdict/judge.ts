@@ -18,7 +18,7 @@ export interface SettingVerdict {
   changes: Tunables;
   seeds: number[];
   figures: Figures;
-  /** No other setting is at least as good in throughput, latency, failures and memory, and better in one. */
+  /** No other setting is at least as good in every aim, and better in one. */
   unbeaten: boolean;
   needs: Effort;
   steps: Step[];
@@ -68,6 +68,10 @@ export interface SearchRecord {
   untried: { label: string; needs: Effort }[];
   /** About the budget that the whole search needs, if it was cut short. */
   neededSeconds?: number;
+  /** It was the user who ended it, not the budget. */
+  interrupted?: true;
+  /** The label of the tunables that the user gave, which are the default of this verdict. */
+  ownSetting?: string;
 }
 
 export interface Verdict {
@@ -85,7 +89,7 @@ export interface Terms {
   file?: ScenarioFile;
 }
 
-function steadinessOf(runs: readonly RunResult[]): boolean | undefined {
+function steadinessOf(runs: readonly { steady?: boolean }[]): boolean | undefined {
   if (runs.some((run) => run.steady === false)) return false;
   return runs.every((run) => run.steady) || undefined;
 }
@@ -98,7 +102,7 @@ export function entrantsOf({ settings, sample }: ScenarioRuns, inSearch: boolean
     return {
       ...{ label, costTrials, runs: runs.map(weigh), needs: hardest(stepsFor(changes, sample.kernel)) },
       distance: distanceOf(setting, settings[0].runs[0]),
-      doubt: steadinessOf(runs) === false ? "unsteady" : unconfirmed ? "budget" : undefined,
+      doubt: steadinessOf([...runs, ...costTrials]) === false ? "unsteady" : unconfirmed ? "budget" : undefined,
     };
   });
 }
@@ -121,15 +125,15 @@ function settingVerdicts({ settings, sample }: ScenarioRuns, entrants: Entrant[]
   const base = isDefault(settings[0].changes) ? settings[0] : undefined;
   const figures = settings.map(({ runs }) => figuresOf(runs));
   return settings.map((setting, index) => {
-    const { label, changes, runs, defaults, costTrials } = setting;
+    const { label, changes, runs, costTrials } = setting;
     const rival = base && setting !== base;
     return {
       ...{ label, changes, seeds: runs.map((run) => run.seed), figures: figures[index] },
       unbeaten: !entrants.some((other) => dominates(other.runs, entrants[index].runs)),
-      ...{ needs: entrants[index].needs, steps: stepsFor(changes, sample.kernel, defaults) },
+      ...{ needs: entrants[index].needs, steps: stepsFor(changes, sample.kernel, setting) },
       ...{ steady: steadinessOf(runs), costsTried: costTrials.length > 0 },
       ...(rival && { gain: gainOf(setting, base, goal) }),
-      ...(rival && { price: priceOf(changes, figures[index], figures[0], base.runs[0]) }),
+      ...(rival && { price: priceOf(setting, figures[index], figures[0], base.runs[0]) }),
     };
   });
 }
@@ -147,13 +151,15 @@ function whyUnsteady({ sample: { params, sweep, traces }, settings }: ScenarioRu
 }
 
 function explain({ reason, leader, trial }: Doubt, { search }: Terms, scenario: ScenarioRuns): Undecided {
-  const longer = `give --budget ${search?.neededSeconds}s`;
+  const [ended, longer] = search?.interrupted
+    ? ["the search was interrupted", "let it run to its end"]
+    : ["the budget ran out", `give --budget ${search?.neededSeconds}s`];
   const texts = {
     unsteady: whyUnsteady(scenario),
     costs: printable(
       `with ${trial?.name} and another seed, the choice between the default and ${leader} flips; ${trial?.measure}`,
     ),
-    budget: `the budget ran out before ${leader ? `${leader} was confirmed` : "every sysctl was tried"}; ${longer}`,
+    budget: `${ended} before ${leader ? `${leader} was confirmed` : "every sysctl was tried"}; ${longer}`,
   };
   return { reason, leader, text: texts[reason] };
 }

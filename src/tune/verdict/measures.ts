@@ -111,6 +111,10 @@ export function figuresOf(runs: readonly RunResult[]): Figures {
   return Object.fromEntries(entries) as Figures;
 }
 
+export function throughputKey({ requestsPerSecond }: Figures): keyof Figures {
+  return requestsPerSecond ? "requestsPerSecond" : "allocsPerSecond";
+}
+
 export function throughputOf(figures: Figures): Summary {
   return figures.requestsPerSecond ?? figures.allocsPerSecond;
 }

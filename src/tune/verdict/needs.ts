@@ -1,8 +1,7 @@
 // What it takes to have a setting on a real kernel.
 import { hasMultiGenLru, isAtLeast, type KernelVersion } from "../../base/versions.js";
-import type { Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh, type SweepStamp, type Tunables } from "../../formats/sweep-result.js";
 import type { LruKind } from "../../linux/memory/lruvec.js";
-import { BATCHES_PER_HIGH } from "../../linux/versions/pcp-rules.js";
 import { printable } from "./groups.js";
 
 export const EFFORTS = ["nothing", "sysctl", "rebuild", "patch"] as const;
@@ -17,7 +16,11 @@ export interface Step {
   text: string;
   /** For a sysctl, the command that puts the default back. */
   undo?: string;
+  /** `undo` has the kernel's default, as the machine's files did not give its own value. */
+  undoIsAssumed?: true;
 }
+
+type Before = Pick<SweepStamp, "defaults" | "assumed">;
 
 function hasSysctl(kernel: KernelVersion, key: string, value: unknown): boolean {
   if (key === "vm.defrag_mode") return isAtLeast(kernel, "6.18");
@@ -26,7 +29,8 @@ function hasSysctl(kernel: KernelVersion, key: string, value: unknown): boolean 
   return isAtLeast(kernel, recent ? "6.1" : "5.10");
 }
 
-function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { set: before }: Tunables): Step[] {
+function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { defaults, assumed }: Before): Step[] {
+  const before = defaults?.set;
   const word = (key: string, value: unknown): string =>
     Array.isArray(value) ? `${key}="${value.join(" ")}"` : `${key}=${value}`;
   const stock = Object.keys(set).filter((key) => hasSysctl(kernel, key, set[key]));
@@ -35,8 +39,12 @@ function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { set: befor
     .filter((key) => !stock.includes(key))
     .map((key): Step => ({ needs: "patch", text: `Linux ${kernel} has no sysctl for ${word(key, set[key])}` }));
   if (stock.length === 0) return missing;
+  const isAssumed = stock.some((key) => assumed?.includes(key));
   const undo = before && stock.every((key) => key in before) && { undo: command(before) };
-  return [{ needs: "sysctl", text: command(set), ...undo }, ...missing];
+  return [
+    { needs: "sysctl", text: command(set), ...undo, ...(undo && isAssumed && { undoIsAssumed: true }) },
+    ...missing,
+  ];
 }
 
 function scaleStep(limit: number, kernel: KernelVersion): Step {
@@ -57,19 +65,18 @@ function lruStep(lru: LruKind, kernel: KernelVersion): Step {
   };
 }
 
-/** `defaults` has the values that `changes` replace. */
-export function stepsFor(changes: Tunables, kernel: KernelVersion, defaults: Tunables = {}): Step[] {
-  const { batch, high, batchScaleMax, policy, lru } = changes;
-  const pinnedHigh = high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch));
+export function stepsFor(changes: Tunables, kernel: KernelVersion, before: Before = {}): Step[] {
+  const { batch, batchScaleMax, policy, lru } = changes;
+  const high = pinnedHigh(changes);
   const patches = [
     ...(changes.with ?? []).map((name) => `apply ${printable(name)}; zonelock kernels names its commit`),
     ...(changes.without ?? []).map((name) => `revert ${printable(name)}; zonelock kernels names its commit`),
     batch !== undefined && `make zone_batchsize() return ${batch}`,
-    pinnedHigh !== undefined && `hold pcp->high at ${pinnedHigh}, and move one batch at a time`,
+    high !== undefined && `hold pcp->high at ${high}, and move one batch at a time`,
     policy !== undefined && `port the policy in ${printable(policy)}`,
   ];
   return [
-    ...sysctlSteps(changes, kernel, defaults),
+    ...sysctlSteps(changes, kernel, before),
     ...(lru === undefined ? [] : [lruStep(lru, kernel)]),
     ...(batchScaleMax === undefined ? [] : [scaleStep(batchScaleMax, kernel)]),
     ...patches.flatMap((text): Step[] => (text ? [{ needs: "patch", text }] : [])),

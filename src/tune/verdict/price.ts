@@ -3,7 +3,7 @@ import { sumOf } from "../../base/math.js";
 import { formatCount, formatPercent } from "../../base/table.js";
 import { formatDuration, formatSize, MICROSECOND } from "../../base/units.js";
 import type { RunResult } from "../../formats/result.js";
-import type { Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh } from "../../formats/sweep-result.js";
 import { SYSCTLS, type SysctlName } from "../../linux/memory/sysctl-values.js";
 import type { SettingRuns } from "./groups.js";
 import { type Figures, throughputOf } from "./measures.js";
@@ -24,15 +24,15 @@ const BURDENS: readonly [figure: keyof Figures, words: string, format: (value: n
   ["failureShare", "failed allocations grow", (share) => `${formatCount(1e6 * share)} in a million`, 0],
 ];
 
-function tuningLost({ batch, high, set = {} }: Tunables, base: RunResult): string[] {
+function tuningLost({ changes, defaults }: SettingRuns, base: RunResult): string[] {
   const tunes = base.pcp.highMin !== base.pcp.highMax;
-  if (high !== "auto" && (batch ?? high) !== undefined) return tunes ? ["a pinned high turns auto-tuning off"] : [];
-  if (!set[FRACTION]) return [];
+  if (pinnedHigh(changes) !== undefined) return tunes ? ["a pinned high turns auto-tuning off"] : [];
+  if (!changes.set?.[FRACTION] || defaults?.set?.[FRACTION]) return [];
   return [`any fraction but 0 turns auto-tuning of pcp high off${tunes ? "" : ", from Linux 6.7 on"}`];
 }
 
 /** A phrase for each thing that gets worse. */
-export function priceOf(changes: Tunables, own: Figures, base: Figures, baseRun: RunResult): string[] {
+export function priceOf(setting: SettingRuns, own: Figures, base: Figures, baseRun: RunResult): string[] {
   const grown = BURDENS.flatMap(([figure, words, format, least]) => {
     const [now, before] = [own[figure]?.mean, base[figure]?.mean];
     if (now === undefined || now <= Math.max((before ?? 0) * NOTABLE_GROWTH, (before ?? 0) + least)) return [];
@@ -40,7 +40,7 @@ export function priceOf(changes: Tunables, own: Figures, base: Figures, baseRun:
   });
   const loss = 1 - throughputOf(own).mean / throughputOf(base).mean;
   const slower = loss >= NOTABLE_LOSS ? [`throughput falls by ${formatPercent(loss)}`] : [];
-  return [...slower, ...grown, ...tuningLost(changes, baseRun)];
+  return [...slower, ...grown, ...tuningLost(setting, baseRun)];
 }
 
 function apart(a: number, b: number): number {

@@ -21,7 +21,7 @@ export interface ScenarioFile {
 /** Each changed option as a list: the default's value, then the new one. */
 function changeWords({ set = {}, ...options }: Tunables, defaults: Tunables = {}): string[] {
   const pair = (before: unknown, now: unknown, glue: string): string =>
-    [before ?? "default", now].map((value) => [value].flat().join(glue)).join(",");
+    [...new Set([before ?? "default", now])].map((value) => [value].flat().join(glue)).join(",");
   return [
     ...Object.entries(set).flatMap(([key, value]) => ["--set", `${key}=${pair(defaults.set?.[key], value, " ")}`]),
     ...Object.entries(options).flatMap(([key, value]) => [

@@ -2,7 +2,7 @@ import assert from "node:assert";
 import { PageState } from "../../../linux/memory/pages.js";
 import { defineScenario } from "../../scenario/kernel-scenario.js";
 import type { Operations } from "../../scenario/operations.js";
-import { take } from "../setup.js";
+import { hasTunableMarks, take } from "../setup.js";
 
 function use(actor: Operations, pfn: number): void {
   if (!actor.getPageUnlessZero(pfn)) return;
@@ -17,6 +17,7 @@ function use(actor: Operations, pfn: number): void {
 export const refcountContract = defineScenario({
   name: "refcount-contract",
   summary: "a page lives until its last put, and no reference is taken after that",
+  fits: hasTunableMarks,
   machine: { zones: { Normal: 8 } },
   setup: ({ A }) => take(A, "GFP_KERNEL"),
   actors: { A: (cpu, pfn) => cpu.putPage(pfn), B: use, C: use },
