@@ -7,11 +7,11 @@ import { VmEvent } from "../linux/memory/events.js";
 import { Nil, type Page } from "../linux/memory/pages.js";
 import type { Barrier } from "../linux/sync/barrier.js";
 import { type Task, Work } from "../linux/sync/port.js";
+import { sharedBudget } from "./budget.js";
 import type { Mailbox, RunControl } from "./control.js";
 import type { GroupPlan, RunPlan } from "./plan.js";
 import { type ActorReport, Tally } from "./tally.js";
 import { Pacer } from "./task/pacer.js";
-import { Shortcut } from "./task/shortcut.js";
 
 /** The most operations between two yields. */
 export const BURST = 256;
@@ -36,7 +36,6 @@ export class Process {
   readonly tally: Tally;
   readonly report: ActorReport;
   readonly pacer: Pacer;
-  readonly shortcut = new Shortcut();
   /** Requests left. */
   left: number;
   /** The workload has shown that it expects the budget to end it. */
@@ -63,8 +62,7 @@ export class Process {
     this.random = new Random(plan.seed, cpu.id);
     this.barrier = control.groupBarriers[groupIndex];
     this.mailbox = control.mailboxes[cpu.id];
-    // After a warm-up it is the observer who counts, so that no CPU ends while the others are measured.
-    this.left = plan.warmupNs ? Number.POSITIVE_INFINITY : this.group.allocs;
+    this.left = Number.isFinite(sharedBudget(plan)) ? Number.POSITIVE_INFINITY : this.group.allocs;
     const rounds = this.rank === 0 && plan.warmupNs === "auto" ? control.groupRounds[groupIndex] : undefined;
     this.tally = new Tally(cpu.local, control.window, cpu.now(), rounds);
     this.report = this.tally.report;

@@ -5,8 +5,8 @@ import { type CostModel, crossing } from "./costs.js";
 const enum Stamp {
   AgeBits = 20,
   AgeMask = (1 << AgeBits) - 1,
-  /** A cache ages by one for this many lines that it takes in. */
-  LinesPerAge = 256,
+  /** A cache ages by one for each 256 lines that it takes in. */
+  LinesShift = 8,
 }
 
 /** From `Far` on there are two for each node: a line from its memory, and one from the cache of one of its CPUs. */
@@ -16,8 +16,10 @@ export const enum Miss {
   Far,
 }
 
-/** The metadata of this many pages shares a page of the memmap, within which the prefetcher hides most of a miss. */
-const NEIGHBOURHOOD = 64;
+const enum Neighbourhood {
+  /** The metadata of this many pages shares a page of the memmap, within which the prefetcher hides most of a miss. */
+  Pages = 64,
+}
 
 /** What all the CPUs' caches share: who touched each page's metadata last, and when. */
 export class CacheDirectory {
@@ -25,10 +27,42 @@ export class CacheDirectory {
   readonly stamps: Int32Array;
   /** By context + 1: the stamp that it gives now. */
   readonly current: Int32Array;
+  /** In ages. */
+  readonly lifetime: number;
+  /** By the index of the reader's node, and then by `Miss`. */
+  readonly missNs: Float64Array[];
+  /** By context + 1. */
+  private readonly nodes: Int32Array;
 
-  constructor(machine: Machine) {
+  constructor(
+    private readonly machine: Machine,
+    costs: CostModel,
+  ) {
+    const owners = { length: machine.contextCount + 1 };
     this.stamps = new Int32Array(machine.sections.endPage);
-    this.current = Int32Array.from({ length: machine.contextCount + 1 }, (_, owner) => owner << Stamp.AgeBits);
+    this.current = Int32Array.from(owners, (_, owner) => owner << Stamp.AgeBits);
+    this.nodes = Int32Array.from(owners, (_, owner) => machine.nodeOfCpu(owner - 1)?.index ?? 0);
+    this.lifetime = Math.ceil(costs.cacheLines / 2 ** Stamp.LinesShift);
+    this.missNs = machine.nodes.map(({ layout }) => {
+      const far = machine.nodes.flatMap(({ index }) => {
+        const factor = machine.nodes.length === 1 ? 1 : crossing(costs, layout.distances[index]);
+        return [costs.ns.coldMiss * factor, costs.ns.remoteMiss * factor];
+      });
+      return Float64Array.of(0, costs.ns.nearMiss, ...far);
+    });
+  }
+
+  nodeOf(stamp: number): number {
+    return this.nodes[stamp >>> Stamp.AgeBits];
+  }
+
+  /** Where the cache that gives `stamp` gets the line of `page` from, which was last stamped `last`. */
+  farMiss(page: Page, last: number, stamp: number): Miss {
+    const holder = last >>> Stamp.AgeBits;
+    const isForeign = holder !== 0 && holder !== stamp >>> Stamp.AgeBits;
+    if (isForeign && ((this.current[holder] - last) & Stamp.AgeMask) < this.lifetime)
+      return Miss.Far + 2 * this.nodes[holder] + 1;
+    return Miss.Far + 2 * (this.machine.findZone(page)?.node.index ?? this.nodeOf(stamp));
   }
 }
 
@@ -37,73 +71,42 @@ export class MetadataCache {
   /** By what `fetch` returns. V8 would box a time that was returned. */
   readonly missNs: Float64Array;
   private readonly stamps: Int32Array;
-  private readonly current: Int32Array;
-  private readonly owner: number;
   private readonly lifetime: number;
   private stamp = 0;
   private linesTaken = 0;
   private lastMiss: Page = 0;
 
   constructor(
-    directory: CacheDirectory,
-    private readonly machine: Machine,
-    private readonly costs: CostModel,
-    private readonly id: number,
+    private readonly directory: CacheDirectory,
+    id: number,
   ) {
     this.stamps = directory.stamps;
-    this.current = directory.current;
-    this.owner = id + 1;
-    this.stamp = this.current[this.owner];
-    const { distances } = machine.nodeOfCpu(id).layout;
-    const far = machine.nodes.flatMap(({ index }) => {
-      const factor = machine.nodes.length === 1 ? 1 : crossing(costs, distances[index]);
-      return [costs.ns.coldMiss * factor, costs.ns.remoteMiss * factor];
-    });
-    this.missNs = Float64Array.of(0, costs.ns.nearMiss, ...far);
-    this.lifetime = Math.ceil(costs.cacheLines / Stamp.LinesPerAge);
+    this.lifetime = directory.lifetime;
+    this.stamp = directory.current[id + 1];
+    this.missNs = directory.missNs[directory.nodeOf(this.stamp)];
   }
 
-  /** True if the line is certainly here. */
-  holds(page: Page): boolean {
-    return this.stamps[page] === this.stamp;
-  }
-
-  /** Returns what it takes to get at a line of which `holds` was not sure. */
+  /** Returns what it takes to get at a line. */
   fetch(page: Page): Miss {
-    const last = this.stamps[page];
-    const lastOwner = last >>> Stamp.AgeBits;
-    const cached = lastOwner !== 0 && ((this.current[lastOwner] - last) & Stamp.AgeMask) < this.lifetime;
-    this.stamps[page] = this.stamp;
-    if (cached && lastOwner === this.owner) return Miss.None;
-    const near = (page ^ this.lastMiss) < NEIGHBOURHOOD;
+    const { stamps, stamp } = this;
+    const last = stamps[page];
+    stamps[page] = stamp;
+    if ((last ^ stamp) >>> Stamp.AgeBits === 0 && ((stamp - last) & Stamp.AgeMask) < this.lifetime) return Miss.None;
+    const near = (page ^ this.lastMiss) < Neighbourhood.Pages;
     this.lastMiss = page;
     this.takeIn(1);
-    return near ? Miss.Near : this.farMiss(page, cached ? lastOwner - 1 : -1);
+    return near ? Miss.Near : this.directory.farMiss(page, last, stamp);
   }
 
-  /** For the pages after the first of a block. The last one stands for all of them. */
-  fetchRun(page: Page, count: number): number {
-    const last = page + count - 1;
-    if (this.holds(last) || this.fetch(last) === Miss.None) return 0;
-    this.takeIn(count - 2);
-    return (count - 1) * this.costs.ns.streamMiss;
-  }
-
-  private farMiss(page: Page, holder: number): Miss {
-    const { machine } = this;
-    if (holder >= 0) return Miss.Far + 2 * machine.nodeOfCpu(holder).index + 1;
-    return Miss.Far + 2 * (machine.findZone(page)?.node ?? machine.nodeOfCpu(this.id)).index;
-  }
-
-  private takeIn(lines: number): void {
+  takeIn(lines: number): void {
     this.linesTaken += lines;
-    if (this.linesTaken >= Stamp.LinesPerAge) this.age();
+    if (this.linesTaken >> Stamp.LinesShift !== 0) this.age();
   }
 
   private age(): void {
-    const age = this.stamp + ((this.linesTaken / Stamp.LinesPerAge) | 0);
-    this.linesTaken %= Stamp.LinesPerAge;
-    this.stamp = (this.owner << Stamp.AgeBits) | (age & Stamp.AgeMask);
-    this.current[this.owner] = this.stamp;
+    const age = this.stamp + (this.linesTaken >> Stamp.LinesShift);
+    this.linesTaken &= (1 << Stamp.LinesShift) - 1;
+    this.stamp = (this.stamp & ~Stamp.AgeMask) | (age & Stamp.AgeMask);
+    this.directory.current[this.stamp >>> Stamp.AgeBits] = this.stamp;
   }
 }

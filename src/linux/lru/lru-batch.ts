@@ -8,8 +8,9 @@ import { type Page, PageFlag } from "../memory/pages.js";
 import { LruMove, type PerCpu } from "../memory/per-cpu.js";
 import type { Slot } from "../memory/rmap.js";
 import type { Work } from "../sync/port.js";
-import { addRunToLru, addToLru, endOfRun, relockFor, removeFromLru } from "./lru.js";
+import { addToLru, relockFor, removeFromLru } from "./lru.js";
 import { releaseFolios } from "./release.js";
+import { addRunToLru, endOfRun } from "./runs.js";
 
 /** `lru_activate` */
 function activate(cpu: Cpu, lruvec: Lruvec, page: Page): void {

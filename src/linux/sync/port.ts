@@ -42,6 +42,10 @@ export interface Sleep {
   readonly reason: string;
 }
 
+export function isWoken({ words, index, ticket }: Sleep): boolean {
+  return words[index] !== ticket;
+}
+
 /** Code that may sleep. A bare `yield` is `cond_resched()`. No spinlock may be held across a yield. */
 export type Task<Result = void> = Generator<Sleep | undefined, Result, undefined>;
 
@@ -186,11 +190,8 @@ export class Port {
   /** `touch` for a page whose address was known during the miss before, so that the two overlap. */
   touchEarly(_page: number): void {}
 
-  /** `touch` for `[from, to)` of `pages`. */
-  touchEach(_pages: Int32Array, _from: number, _to: number): void {}
-
-  /** `touch` for `count` pages from `first`. */
-  touchRange(_first: number, _count: number): void {}
+  /** `touch` for `base` plus each of `[from, to)` of `offsets`. */
+  touchEach(_base: number, _offsets: Int32Array, _from: number, _to: number): void {}
 
   /** Says that the metadata of `count` pages from `page` is read, in order. */
   touchRun(_page: number, _count: number): void {}
