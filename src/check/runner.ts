@@ -6,6 +6,7 @@ import { Scheduler } from "../engines/explore/scheduler.js";
 import { ABANDONED, type Event, ThreadState } from "../engines/explore/thread-state.js";
 import { type Choice, NOBODY, type Trace } from "../engines/explore/trace.js";
 import { KTHREADS } from "../workloads/actors.js";
+import { placeOfError } from "../workloads/task/run-workload.js";
 import { RestChecks } from "./detectors/at-rest.js";
 import { CheckedCpu } from "./detectors/checked-cpu.js";
 import { RaceDetector } from "./detectors/data-races.js";
@@ -32,9 +33,16 @@ function deepFreeze(value: unknown): unknown {
   return value;
 }
 
+/** A name that does not exist is a typo in every schedule, whereas a missing value may come of a race. */
+function isTypo(error: unknown): boolean {
+  return error instanceof ReferenceError || (error instanceof TypeError && / is not a function$/.test(error.message));
+}
+
 /** A mistake in the scenario is no finding, and is thrown on. */
 function findingOf(error: unknown): Finding {
   if (error instanceof InputError) throw error;
+  const place = isTypo(error) && placeOfError(error, "");
+  if (place) throw new InputError(place, messageOf(error), "mend the name; docs/regression-tests.md lists the calls");
   return { kind: error instanceof BadPageError ? "invariant" : "assertion", message: messageOf(error).trim() };
 }
 

@@ -95,3 +95,12 @@ test("a page from outside a request's nodes is noticed, unless the request is ur
   expect(check(GFP.GFP_KERNEL)).toThrow(/may not use Node 0/);
   expect(check(GFP.GFP_ATOMIC)).not.toThrow();
 });
+
+test.each([
+  ["actors: { A(cpu) { cpu.freePage(1); } }", /cpu.freePage is not a function/],
+  ["actors: { A() {} }, atEnd() { noSuchName; }", /noSuchName is not defined/],
+])("a typo is the scenario's mistake, not a race: %s", async (fields, message) => {
+  const refusal = await explore(scenarioFile(`{ ${fields} }`)).catch((error) => error);
+  expect(refusal).toMatchObject({ name: "InputError", place: expect.stringMatching(/\.mjs:2$/) });
+  expect(refusal.message).toMatch(message);
+});

@@ -68,3 +68,13 @@ test("without a warm-up, a count goes on until the run is steady", async () => {
   expect(await resultOf(options)).toMatchObject({ steady: false });
   expect(await resultOf({ ...options, untilSteady: true })).toMatchObject({ steady: true });
 });
+
+test.each([
+  ["task.alloc(4, { ordr: 3 })", "{}", /typo.mjs:1: there is no option "ordr"/],
+  ["task.allocPages(4)", "{}", /typo.mjs:1: .* is the method's name right/],
+  ["task.allocAndFree(4)", "{ onFree: () => NaN }", /\(seed \d+\): policy custom: onFree returned NaN/],
+])("the mistake in %s under the policy %s is named", async (call, hooks, message) => {
+  const workload = scratchFile("typo.mjs", `export default function* (task) { yield* ${call}; }`);
+  const policy = scratchFile("hooks.mjs", `export default ${hooks};`);
+  await expect(resultOf({ machine: "64M", cpus: 1, workload, policy })).rejects.toThrow(message);
+});

@@ -220,3 +220,15 @@ it("names each parameter of the workload in a scenario's title", () => {
   const result = { ...base, params: { ...base.params, params: { heap: "64K", pieces: 3 } } };
   expect(judge([result]).scenarios[0].title).toMatch(/heap=64K, pieces=3/);
 });
+
+it("cautions where a paced load makes no CPU wait", () => {
+  const pacing = [{ group: 0, rate: 1, achievedRate: 1, latenessNs: { p50: 0, p99: 0, max: 0 } }];
+  const adviceWhenWaiting = (share) => {
+    const [base, rival] = [made({}, {}), made(FRACTION, { rate: 150 })];
+    const zone = { ...base.lockClasses.zone, waitSeconds: share * base.cpus * base.seconds };
+    const lru = { ...base.lockClasses.lru, waitSeconds: 0 };
+    return text([{ ...base, pacing, lockClasses: { zone, lru } }, rival]);
+  };
+  expect(adviceWhenWaiting(0)).toMatch(/Recommended: vm.*caution: .* peak load/s);
+  expect(adviceWhenWaiting(0.2)).not.toMatch(/caution/);
+});

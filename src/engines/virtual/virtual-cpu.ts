@@ -126,9 +126,9 @@ export class VirtualCpu extends Cpu {
 
   override touchEach(base: number, offsets: Int32Array, from: number, to: number): void {
     const { cache } = this;
-    let missedNs = 0;
-    for (let index = from | 0; index < to; index++) missedNs += cache.missNs[cache.fetch((base + offsets[index]) | 0)];
-    this.workNs += missedNs;
+    let { workNs } = this;
+    for (let index = from | 0; index < to; index++) workNs += cache.missNs[cache.fetch((base + offsets[index]) | 0)];
+    this.workNs = workNs;
   }
 
   override touchRun(page: number, count: number): void {
@@ -137,7 +137,8 @@ export class VirtualCpu extends Cpu {
     // The last page stands for all after the first.
     const streams = this.cache.fetch(page + count - 1) !== Miss.None;
     if (streams) this.cache.takeIn(count - 2);
-    this.workNs += (this.prices[Work.Subpage] + (streams ? this.world.costs.ns.streamMiss : 0)) * (count - 1);
+    const missedNs = streams ? (count - 1) * this.world.costs.ns.streamMiss : 0;
+    this.workNs += this.prices[Work.Subpage] * (count - 1) + missedNs;
   }
 
   /** The line moves to the reader and, with the holder's next write, back. */

@@ -93,8 +93,13 @@ export function checkAgainstFolder(
   const managed = sumOf(zoneinfo.zones, (zone) => zone.managed) * 2 ** pageShift;
   // Only a warning: a balloon or a container's own meminfo makes the two differ on a sound machine.
   if (memTotal && Math.abs(managed / memTotal - 1) > 0.01) {
+    const shift = Math.abs(Math.log2(managed / memTotal));
+    const fitsOtherPages = shift > 0.5 && Math.abs(shift - Math.round(shift)) < 0.05;
+    const cause = fitsOtherPages
+      ? "if a page has another size, give --page-size"
+      : "a balloon or a container can do that";
     notes.push(
-      `${place}: the zones manage ${formatSize(managed)} in all, but meminfo has ${formatSize(memTotal)}; took the zones (if a page has another size, give --page-size)`,
+      `${place}: the zones manage ${formatSize(managed)} in all, but meminfo has ${formatSize(memTotal)}; took the zones (${cause})`,
     );
   }
   const unknown = topology && zoneinfo.zones.find((zone) => !topology.nodes?.includes(zone.node));

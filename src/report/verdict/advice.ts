@@ -22,6 +22,8 @@ export interface Advice {
   details: Detail[];
 }
 
+const NOTABLE_WAIT_SHARE = 0.001;
+
 const AIM_WORDS: Record<Aim, { better: string; figure(figures: Figures): string }> = {
   throughput: { better: "more throughput", figure: (figures) => formatRate(throughputOf(figures).mean) },
   latency: {
@@ -56,13 +58,21 @@ function gainDetails(own: SettingVerdict, base: SettingVerdict): Detail[] {
   if (!gain) return [];
   const between = `${formatPercent(gain.min)} to ${formatPercent(gain.max)}`;
   const untried = `${seeds.length > 1 ? `${between} over ${seeds.length} seeds` : "one seed"}; other costs were not tried`;
-  const range = costsTried ? `${between} over the seeds and the costs' uncertainty` : untried;
+  const range = costsTried ? `${between} with other costs and seeds` : untried;
   const text = `${formatPercent(gain.mean)} ${AIM_WORDS[gain.of].better}, ${contrast(gain.of, own, base)} (${range})`;
   return [{ name: "gain", text }];
 }
 
 function priceDetail({ price = [] }: SettingVerdict): Detail {
   return { name: "price", text: price.join("; ") || "none that was measured" };
+}
+
+/** A paced load may be far from the one that hurts, as when it was captured at a quiet hour. */
+function paceDetails({ figures }: SettingVerdict): Detail[] {
+  const waitShare = figures.zoneWaitShare.mean + figures.lruWaitShare.mean;
+  if (!figures.latenessP99Ns || waitShare >= NOTABLE_WAIT_SHARE) return [];
+  const text = "this holds at the load's own rate, at which CPUs hardly wait for a lock; try it at peak load too";
+  return [{ name: "caution", text }];
 }
 
 function propose(heading: string, own: SettingVerdict, base: SettingVerdict): Advice {
@@ -72,7 +82,11 @@ function propose(heading: string, own: SettingVerdict, base: SettingVerdict): Ad
     parkedBytes: "parked memory",
   };
   const text = `${own.label}. Against the default: ${compare(own.figures, base.figures, names)}.`;
-  return { heading, text, details: [...own.steps.flatMap(stepDetails), ...gainDetails(own, base), priceDetail(own)] };
+  return {
+    heading,
+    text,
+    details: [...own.steps.flatMap(stepDetails), ...gainDetails(own, base), priceDetail(own), ...paceDetails(base)],
+  };
 }
 
 function keep({ figures }: SettingVerdict, { goal = "balanced", search }: Terms): Advice {

@@ -14,6 +14,8 @@ const FLAGS: Record<Use, { usual: number; needed: number }> = {
   file: { usual: Gfp.HighUserMovable, needed: Gfp.Comp },
 };
 
+const KIND_KEYS = ["order", "gfp", "bulkSize", "callSize"];
+
 export function checkedGfp(gfp: string | number, place: string): number {
   if (typeof gfp === "string") return parseGfp(gfp, place);
   const conflict = gfpConflict(checkedWhole(gfp, place, 0, 2 ** 31 - 1));
@@ -34,6 +36,9 @@ export class Kinds {
   orderOf(kind: BlockKind | undefined): number {
     if (kind === undefined) return this.process.option("order");
     if (typeof kind !== "object") throw new TypeError('a kind is written as { order: 3, gfp: "GFP_ATOMIC" }');
+    for (const key in kind) {
+      if (!KIND_KEYS.includes(key)) throw new TypeError(`there is no option "${key}"; use ${KIND_KEYS.join(", ")}`);
+    }
     if (kind.order === undefined) return this.process.option("order");
     return checkedWhole(kind.order, "the order", 0, this.process.cpu.machine.maxOrder);
   }

@@ -1,5 +1,5 @@
 import { fileURLToPath } from "node:url";
-import { messageOf } from "../../base/errors.js";
+import { InputError, messageOf } from "../../base/errors.js";
 import { isUsersCode } from "../../base/package.js";
 import type { Sleep, Task } from "../../linux/sync/port.js";
 import type { Workload } from "../interface.js";
@@ -18,6 +18,16 @@ export function placeOfError(error: unknown, module: string): string {
     if (isUsersCode(path)) return `${path}:${line}`;
   }
   return module;
+}
+
+function isPolicysFault(error: unknown): boolean {
+  return error instanceof InputError && error.place.startsWith("policy ");
+}
+
+/** V8 says this of a `yield*` before a method that does not exist, too. */
+function inPlainWords(message: string): string {
+  const isNoOperation = /^yield\* .* is not iterable/.test(message);
+  return isNoOperation ? "what follows yield* is no operation; is the method's name right?" : message;
 }
 
 /** One CPU's part of a workload, step by step. It is no generator, as each of those adds to the cost of every yield. */
@@ -43,8 +53,8 @@ export class WorkloadSteps implements Steps {
       return step.done || step.value === undefined || step.value?.words ? step : BARE_YIELD;
     } catch (error) {
       const { module } = process.group;
-      if (module === undefined) throw error;
-      throw new Error(`${placeOfError(error, module)}: ${messageOf(error)}`, { cause: error });
+      if (module === undefined || isPolicysFault(error)) throw error;
+      throw new Error(`${placeOfError(error, module)}: ${inPlainWords(messageOf(error))}`, { cause: error });
     }
   }
 
