@@ -30,7 +30,7 @@ async function search(respond, budget = 1000) {
   await searcher.run().catch((error) => expect(error.message).toBe("out of time"));
   const untried = searcher.untried.map((changes) => ({ label: "", needs: changes.set ? "sysctl" : "patch" }));
   const [verdict] = judge(contest.results, { search: { untried, neededSeconds: 90 } }).scenarios;
-  return { ...verdict, log, failures, runsOf: (label) => log.filter((each) => each === label).length };
+  return { ...verdict, log, failures, untried, runsOf: (label) => log.filter((each) => each === label).length };
 }
 
 const longerLists = ({ [FRACTION]: fraction }) => (fraction <= 128 ? { rate: 150, highMin: 2 ** 16 / fraction } : {});
@@ -76,7 +76,9 @@ it("cannot tell if other costs take the lead away", async () => {
 it("never recommends more than its budget has confirmed", async () => {
   const answers = new Set();
   for (let budget = 2; budget < 24; budget++) {
-    const { recommended, undecided, runsOf } = await search(longerLists, budget);
+    const { recommended, undecided, runsOf, log, untried } = await search(longerLists, budget);
+    if (untried.length > 0)
+      expect(log, "a search that leaves something untried has used its budget").toHaveLength(budget);
     if (recommended) expect(runsOf(recommended), `budget ${budget}`).toBe(3);
     answers.add(recommended?.split("=")[0] ?? undecided.reason);
   }

@@ -30,7 +30,8 @@ export class Search {
   /** What it meant to run, by digest. */
   private readonly wanted = new Map<string, Tunables>();
   private readonly failed = new Set<string>();
-  private readonly answering: Knob[] = [];
+  private readonly answering = new Set<Knob>();
+  private hasPutOff = false;
 
   constructor(
     private readonly contest: Contest,
@@ -56,7 +57,13 @@ export class Search {
       this.acting(buildKnobs(contest.machine, base)),
     ];
     this.want(probesOf(stages.flat()));
-    for (const knobs of stages) await this.searchStage(knobs);
+    for (const knobs of stages) {
+      // What was put off to confirm a leader gets the time that is left afterwards.
+      do {
+        this.hasPutOff = false;
+        await this.searchStage(knobs);
+      } while (this.hasPutOff);
+    }
   }
 
   /** Leaves out the values that the machine has already, that do nothing on its kernel, or that its stand-in cannot show. */
@@ -84,7 +91,7 @@ export class Search {
     await this.explore(probesOf(knobs));
     const answering = knobs.filter(([probe]) => this.answers(probe));
     await this.explore(answering.flat());
-    this.answering.push(...answering);
+    for (const knob of answering) this.answering.add(knob);
     await this.explore(this.combination());
     for (let next = this.contender(); next; next = this.contender()) await this.confirm(next);
   }
@@ -109,7 +116,7 @@ export class Search {
       const result = this.contest.resultOf(changes);
       return result ? scoreOf([weigh(result)], this.goal).mean : 0;
     };
-    const ranked = this.answering
+    const ranked = [...this.answering]
       .flat()
       .filter((changes) => this.answers(changes, [this.goal]))
       .sort((a, b) => score(b) - score(a));
@@ -131,7 +138,10 @@ export class Search {
       .values();
     const lane = async (): Promise<void> => {
       for (const changes of queue) {
-        if (pace.runsLeft() < RUNS_TO_CONFIRM + 2 * pace.lanes && contest.resultOf({}) && this.contender()) return;
+        if (pace.runsLeft() < RUNS_TO_CONFIRM + 2 * pace.lanes && contest.resultOf({}) && this.contender()) {
+          this.hasPutOff = true;
+          return;
+        }
         await contest.measure(changes).catch((error) => {
           pace.onFailure(changes, error);
           this.failed.add(digestOf(changes));
