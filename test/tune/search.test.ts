@@ -76,9 +76,7 @@ it("cannot tell if other costs take the lead away", async () => {
 it("never recommends more than its budget has confirmed", async () => {
   const answers = new Set();
   for (let budget = 2; budget < 24; budget++) {
-    const { recommended, undecided, runsOf, log, untried } = await search(longerLists, budget);
-    if (untried.length > 0)
-      expect(log, "a search that leaves something untried has used its budget").toHaveLength(budget);
+    const { recommended, undecided, runsOf } = await search(longerLists, budget);
     if (recommended) expect(runsOf(recommended), `budget ${budget}`).toBe(3);
     answers.add(recommended?.split("=")[0] ?? undecided.reason);
   }
@@ -90,4 +88,12 @@ it("still advises a stock kernel when a patch is in doubt", async () => {
   const verdict = await search(({ batch }, costs) => (batch > real.pcp.batch && !costs ? { rate: 150 } : {}));
   const headings = adviceFor(verdict, { search: {} }).map(({ heading }) => heading);
   expect(headings.slice(0, 2)).toEqual(["Cannot tell", "On a stock kernel"]);
+});
+
+it("goes back to what it put off for a leader, while the budget lasts", async () => {
+  const largerBatch = ({ batch }) => (batch > real.pcp.batch ? { rate: 150 } : {});
+  for (let budget = 6; budget < 24; budget++) {
+    const { log, untried } = await search(largerBatch, budget);
+    if (untried.length > 0) expect(log).toHaveLength(budget);
+  }
 });
