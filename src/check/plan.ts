@@ -82,20 +82,23 @@ function misfits(scenarios: readonly BuiltInScenario[], options: KernelOptions):
   return scenarios.filter((scenario) => !suits(scenario)).map(({ name }) => name);
 }
 
+function builtInTarget(builtIn: BuiltInScenario, given: CheckOptions, locate: Locate): Target {
+  const { name } = builtIn;
+  const { bug = false } = given;
+  refuseWithoutBug(builtIn, name, bug);
+  const options = forBuiltIn(kernelOptionsOf(given), locate);
+  if (!fitsKernel(builtIn, options))
+    throw new InputError(name, "it does not fit the chosen kernel, where it would fail for no race", "choose another");
+  const schedules = given.schedules === undefined && given.strategy !== "exhaustive" ? builtIn.schedules : undefined;
+  return { name, source: name, bug, schedules, options };
+}
+
 function targetOf(scenario: string | URL, given: CheckOptions, locate: Locate): Target {
   const { bug = false } = given;
   const options = kernelOptionsOf(given);
   const source = String(scenario).startsWith("file:") ? fileURLToPath(scenario) : String(scenario);
   const builtIn = SCENARIOS.find(({ name }) => name === source);
-  if (builtIn) refuseWithoutBug(builtIn, source, bug);
-  if (builtIn && !fitsKernel(builtIn, forBuiltIn(options, locate)))
-    throw new InputError(
-      source,
-      "it does not fit the chosen kernel, where it would fail for no race",
-      "choose another",
-    );
-  const schedules = given.schedules === undefined && given.strategy !== "exhaustive" ? builtIn?.schedules : undefined;
-  if (builtIn) return { name: source, source, bug, schedules, options: forBuiltIn(options, locate) };
+  if (builtIn) return builtInTarget(builtIn, given, locate);
   if (isFile(source)) return { name: parse(source).name, source, path: resolve(source), bug, options };
   throw new InputError(quoted(source), "no such scenario or file", "zonelock check --list has the names");
 }

@@ -7,8 +7,8 @@ function requestingCpus({ workload, cpus, params }: GroupPlan): number {
 }
 
 /**
- * After a warm-up, or until steady, the observer counts the requests of all, so that no CPU ends while the others are measured. That needs
- * a count for every group. Without one this is infinite, and each CPU keeps to its own budget.
+ * After a warm-up, or until steady, the observer counts the requests of all, so that no CPU ends while the others are
+ * measured. That needs a count for every group. Without one this is infinite, and each CPU keeps to its own budget.
  */
 export function sharedBudget({ warmupNs, untilSteady, groups }: RunPlan): number {
   return warmupNs || untilSteady

@@ -14,7 +14,7 @@ const enum Hold {
 /** Holds are accounted for so many at a time, which costs the host far less than one by one. */
 const HOLDS_PER_ACCOUNT = 128;
 
-export const NOBODY = -1;
+const NOBODY = -1;
 
 /** Numbers the kernel functions that take timed locks. */
 export class Callers {
@@ -56,13 +56,18 @@ export class LockQueue {
     this.intrudedNs = 0;
   }
 
+  /** Whether a hold by `cpu` would follow another CPU's. */
+  changesHandsTo(cpu: number): boolean {
+    return this.lastHolder !== cpu && this.lastHolder !== NOBODY;
+  }
+
   /** Calls come in time order. */
   join(cpu: number, caller: number, nowNs: number, holdNs: number): void {
     const { log } = this;
     if (this.count * Hold.Count === log.length) this.accountUntil(nowNs);
     const at = this.count * Hold.Count;
     this.takenAtNs = Math.max(nowNs, this.freeAtNs);
-    const spread = this.lastHolder === cpu || this.lastHolder === NOBODY ? 1 : holdSpread(++this.handovers);
+    const spread = this.changesHandsTo(cpu) ? holdSpread(++this.handovers) : 1;
     this.freeAtNs = this.takenAtNs + holdNs * spread + this.intrudedNs;
     this.intrudedNs = 0;
     this.lastHolder = cpu;

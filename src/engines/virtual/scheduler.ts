@@ -12,7 +12,7 @@ import { CacheDirectory } from "./cache.js";
 import { type CostModel, crossing, WORK_COSTS } from "./costs.js";
 import { Holders } from "./holders.js";
 import { Act, Entry, type Journal } from "./journal.js";
-import { Callers, LockQueue, NOBODY } from "./lock-queue.js";
+import { Callers, LockQueue } from "./lock-queue.js";
 import { KthreadPlacement, type Runnable } from "./sharing.js";
 import { sleepKey, VirtualCpu } from "./virtual-cpu.js";
 
@@ -269,9 +269,7 @@ export class Scheduler {
     const lock = journal.get(entry, Entry.Subject) | 0;
     this.queues[lock] ??= new LockQueue(control.window, this.callers, this.actors.length);
     const queue = this.queues[lock];
-    const { lastHolder } = queue;
-    const isHandover = lastHolder !== cpu && lastHolder !== NOBODY;
-    const handoverNs = isHandover ? this.handoverNs[nodeIndexes[cpu]][nodeIndexes[lastHolder]] : 0;
+    const handoverNs = queue.changesHandsTo(cpu) ? this.handoverNs[nodeIndexes[cpu]][nodeIndexes[queue.lastHolder]] : 0;
     const holdNs = journal.get(entry, Entry.Amount) + this.costs.ns.lock + handoverNs;
     queue.join(cpu, journal.get(entry, Entry.Caller) | 0, askedNs, holdNs);
     if (this.lockEvents.length < plan.lockEventLimit && control.window.covers(queue.takenAtNs))

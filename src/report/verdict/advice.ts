@@ -125,9 +125,11 @@ function trades({ settings, byGoal = {}, recommended, recommendedStock }: Scenar
 function chiefAdvice(verdict: ScenarioVerdict, base: SettingVerdict, terms: Terms): Advice[] {
   const { settings, recommended, undecided } = verdict;
   const best = settings.find(({ label }) => label === recommended);
-  // A doubt about a patch leaves the advice for a stock kernel standing.
-  const stock = verdict.recommendedStock === undefined ? [] : [stockAdvice(verdict, terms)];
-  if (!best) return [{ heading: "Cannot tell", text: `${undecided?.text}.`, details: [] }, ...stock];
+  if (!best) {
+    // A doubt about a patch leaves the advice for a stock kernel standing.
+    const stock = verdict.recommendedStock === undefined ? [] : [stockAdvice(verdict, terms)];
+    return [{ heading: "Cannot tell", text: `${undecided?.text}.`, details: [] }, ...stock];
+  }
   if (best === base) return [keep(base, terms)];
   return [propose("Recommended", best, base), ...(isStock(best) ? [] : [stockAdvice(verdict, terms)])];
 }

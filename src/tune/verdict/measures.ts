@@ -116,7 +116,7 @@ export function throughputKey({ requestsPerSecond }: Figures): keyof Figures {
 }
 
 export function throughputOf(figures: Figures): Summary {
-  return figures.requestsPerSecond ?? figures.allocsPerSecond;
+  return figures[throughputKey(figures)] as Summary;
 }
 
 export function weigh(run: RunResult): Weighed {
