@@ -34,7 +34,7 @@ const enum Header {
   Size,
 }
 
-const FIRST_CAPACITY = 8;
+const FIRST_CAPACITY = 4;
 
 /**
  * What one CPU's latest step did, and how far the scheduler has played it. It is one array of numbers, because with many
@@ -49,7 +49,10 @@ export class Journal {
   readonly parties: (Held | Journal | undefined)[] = [undefined];
   private fields = new Float64Array(Header.Size + FIRST_CAPACITY * Entry.Size);
 
-  constructor(readonly cpu: number) {}
+  /** V8 takes a field that was set only once for a constant, and would discard compiled code at the first growth. */
+  constructor(readonly cpu: number) {
+    this.grow();
+  }
 
   /** When the entry that was played last is over. */
   get playedUntilNs(): number {

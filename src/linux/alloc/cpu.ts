@@ -36,6 +36,8 @@ export class Cpu extends Port {
   /** What this task's reclaim has taken off an LRU list, and what of that it is about to free. New batches are dear. */
   readonly isolated = new PageBatch();
   readonly evicted = new PageBatch();
+  /** Makes one folio a run, for the code that sets up several. */
+  readonly newFolio = new Int32Array(1);
   readonly shortcut = new Shortcut();
   taskFlags = 0;
   /** Added to the stat threshold by a step that wants several counter updates to fold as one. */

@@ -14,11 +14,12 @@ import {
 } from "../memory/pageset.js";
 import { Watermark, type Zone, ZoneFlag, ZoneType } from "../memory/zone.js";
 import { freeToBuddy } from "./buddy.js";
+import { modFreePagesSingly } from "./counters.js";
 import type { Cpu } from "./cpu.js";
 import { RmqueueMode, takeBlock } from "./fallback.js";
 import { Alloc, type AllocRequest } from "./request.js";
 import { watermarkOk } from "./watermarks.js";
-import { spillWholeBlock, takeWholeBlock, wholeBlockOrder } from "./whole-blocks.js";
+import { spillWholeBlock, takeWholeBlocks, wholeBlockOrder } from "./whole-blocks.js";
 import { lockZone, mustNotWait } from "./zone-lock.js";
 
 /** The loop of `rmqueue_bulk`. */
@@ -35,9 +36,8 @@ export function fillPcpList(
   const splitsOnly = order === 0 && zone.cmaPages.value === 0;
   for (let added = 0; added < blocks; ) {
     if (splitsOnly && cpu.rmqueueMode === RmqueueMode.Normal) {
-      const taken = takeWholeBlock(cpu, zone, migratetype, blocks - added, list, cachedInfo(0, migratetype));
-      added += taken;
-      if (taken > 0) continue;
+      added += takeWholeBlocks(cpu, zone, migratetype, blocks - added, list, cachedInfo(0, migratetype));
+      if (added === blocks) break;
     }
     const page = takeBlock(cpu, zone, order, migratetype, flags);
     if (page === Nil.Page) return added;
@@ -82,6 +82,7 @@ export function spill(cpu: Cpu, zone: Zone, pcp: Pageset, wanted: number, firstL
     const index = (firstList + turn) % Pcp.Lists;
     const list = pcp.lists + index;
     const listOrder = pcpListOrder(index);
+    let uncounted = 0;
     while (left > 0 && !pages.isEmpty(list)) {
       const page = pages.prev(list);
       const type = remembersTypes ? cachedType(pages.info(page)) : pageblocks.type(page);
@@ -89,12 +90,15 @@ export function spill(cpu: Cpu, zone: Zone, pcp: Pageset, wanted: number, firstL
       const order = mayJoin ? wholeBlockOrder(cpu, page, left) : listOrder;
       left -= 1 << order;
       pcp.count -= 1 << order;
-      if (order > listOrder) spillWholeBlock(cpu, zone, list, order, type);
-      else {
+      if (mayJoin) {
+        spillWholeBlock(cpu, zone, list, order, type);
+        uncounted += 1 << order;
+      } else {
         pages.link(pages.prev(page), list);
         freeToBuddy(cpu, zone, page, order, type, false);
       }
     }
+    if (uncounted > 0) modFreePagesSingly(cpu, zone, 1, uncounted);
   }
   cpu.unlock(zone.lock);
 }

@@ -1,8 +1,8 @@
 // A refill or a spill of single pages that make up a whole block. The lists, the counters and the simulated cost come
 // out as they would page by page, but the halves in between are never listed. Both need `zone->lock` held.
-import { fls, range } from "../../base/math.js";
+import { range } from "../../base/math.js";
 import type { Migratetype } from "../memory/pageblocks.js";
-import { type Page, type PageList, PageState, type Pages } from "../memory/pages.js";
+import { Nil, type Page, type PageList, PageState, type Pages } from "../memory/pages.js";
 import type { Zone } from "../memory/zone.js";
 import { Work } from "../sync/port.js";
 import { mergeAndList } from "./buddy.js";
@@ -31,11 +31,22 @@ function appendPages(pages: Pages, list: PageList, first: Page, end: Page, info:
   pages.link(last, list);
 }
 
+function touchAsSplit(cpu: Cpu, first: Page, order: number): void {
+  const size = 1 << order;
+  const offsets = AS_SPLIT[Math.min(order, Piece.Order)];
+  for (let piece = first; piece < first + size; piece += Piece.Pages) {
+    const span = Math.min(piece & -piece, size);
+    if (span > Piece.Pages) cpu.touch(piece);
+    for (let half = span >> 1; half >= Piece.Pages; half >>= 1) cpu.touch(piece + half);
+    cpu.touchEach(piece, offsets, span > Piece.Pages ? 1 : 0, offsets.length);
+  }
+}
+
 /**
- * Does what `takeSmallest` of single pages would do until the smallest free block is used up, if that has no more than
- * `most` pages, and adds them to `list` with `info`. Returns how many. The type must have pcp lists.
+ * Does what `takeSmallest` of up to `most` single pages would do, for as long as it uses up each block that it begins,
+ * and adds them to `list` with `info`. Returns how many. The type must have pcp lists.
  */
-export function takeWholeBlock(
+export function takeWholeBlocks(
   cpu: Cpu,
   zone: Zone,
   type: Migratetype,
@@ -44,27 +55,26 @@ export function takeWholeBlock(
   info: number,
 ): number {
   const { pages } = cpu;
-  const largest = Math.min(fls(most) - 1, cpu.machine.maxOrder);
-  let order = 0;
-  while (order <= largest && pages.isEmpty(zone.freeList(order, type))) order++;
-  if (order > largest) return 0;
-  const first = pages.next(zone.freeList(order, type));
-  const size = 1 << order;
+  const { maxOrder } = cpu.machine;
+  let taken = 0;
+  let blocks = 0;
   cpu.assertHeld(zone.lock);
-  pages.unlink(first);
-  zone.addFreeBlocks(order, -1);
-  cpu.charge(Work.BuddyTake, size);
-  cpu.charge(Work.Split, size - 1);
-  const offsets = AS_SPLIT[Math.min(order, Piece.Order)];
-  for (let piece = first; piece < first + size; piece += Piece.Pages) {
-    const span = Math.min(piece & -piece, size);
-    if (span > Piece.Pages) cpu.touch(piece);
-    for (let half = span >> 1; half >= Piece.Pages; half >>= 1) cpu.touch(piece + half);
-    cpu.touchEach(piece, offsets, span > Piece.Pages ? 1 : 0, offsets.length);
+  for (let order = 0; order <= maxOrder && taken + (1 << order) <= most; ) {
+    const free = zone.freeList(order, type);
+    const first = pages.popHead(free);
+    if (first === Nil.Page) order++;
+    else {
+      zone.addFreeBlocks(order, -1);
+      touchAsSplit(cpu, first, order);
+      appendPages(pages, list, first, first + (1 << order), info);
+      taken += 1 << order;
+      blocks++;
+    }
   }
-  appendPages(pages, list, first, first + size, info);
-  modFreePagesSingly(cpu, zone, -1, size);
-  return size;
+  cpu.charge(Work.BuddyTake, taken);
+  cpu.charge(Work.Split, taken - blocks);
+  modFreePagesSingly(cpu, zone, -1, taken);
+  return taken;
 }
 
 /** The order of the block that the coldest single pages of a pcp list make up, upwards or downwards from `coldest`. */
@@ -79,7 +89,7 @@ export function wholeBlockOrder({ pages, pageblocks }: Cpu, coldest: Page, most:
   return 31 - Math.clz32(count);
 }
 
-/** Takes those pages off `list`, and does what `freeToBuddy` of each would do. The type must have pcp lists. */
+/** Takes those pages off `list`, and does what `freeToBuddy` of each would do, but for the count of free pages. */
 export function spillWholeBlock(cpu: Cpu, zone: Zone, list: PageList, order: number, type: Migratetype): void {
   const { pages } = cpu;
   const size = 1 << order;
@@ -89,8 +99,7 @@ export function spillWholeBlock(cpu: Cpu, zone: Zone, list: PageList, order: num
   cpu.charge(Work.BuddyPut, size);
   cpu.charge(Work.Merge, size - 1);
   cpu.touch(coldest);
-  cpu.touchEach(first, IN_ORDER, 0, size);
+  if (order > 0) cpu.touchEach(first, IN_ORDER, 0, size);
   for (let page = first; page < first + size; page++) pages.setInfo(page, PageState.Interior);
   mergeAndList(cpu, zone, first, order, type, false);
-  modFreePagesSingly(cpu, zone, 1, size);
 }

@@ -13,7 +13,7 @@ import { markDirty, tagDirty } from "./dirty.js";
 import { setUses } from "./generations.js";
 import { activateIfQueued, type FolioUse, queueForLru, queueHits, queueMove } from "./lru-batch.js";
 import { gather, putPage } from "./release.js";
-import { ageNonresident, forgetShadows, noteRefault } from "./workingset.js";
+import { ageNonresident, forgetShadows, noteRefaults } from "./workingset.js";
 
 /** The flags that say what a folio holds and how it has been used. */
 const CONTENT_FLAGS =
@@ -30,14 +30,19 @@ export function freeSwap(cpu: Cpu, entry: number): void {
   cpu.atomicAdd(swapUsed.words, swapUsed.index, entry, "swap_free");
 }
 
-/** Charges a new folio to the task's cgroup, and names its owner, who will take the caller's reference. */
-function prepare(cpu: Cpu, page: Page, owner: Slot, flags: number, ext: number): void {
+/** Charges new folios to the task's cgroup, and names their owners, who will take the caller's references. */
+function prepare(cpu: Cpu, folios: Int32Array, from: number, to: number, slot: Slot, flags: number, ext: number): void {
   const { pages } = cpu;
-  const { rmap } = cpu.machine;
-  pages.setInfo(page, pages.info(page) | flags | PageFlag.Uptodate);
-  rmap.ext.init(page, ext | cpu.local.cgroup.value);
-  rmap.setOwner(page, owner);
-  if (owner !== Owner.PageCache) noteRefault(cpu, page, owner);
+  const table = cpu.machine.rmap.ext;
+  const charged = ext | cpu.local.cgroup.value;
+  const step = slot === Owner.PageCache ? 0 : 1;
+  for (let index = from | 0, owner = slot | 0; index < to; index++, owner += step) {
+    const page = folios[index];
+    pages.setInfo(page, pages.info(page) | flags | PageFlag.Uptodate);
+    table.init(page, charged);
+    table.setOwner(page, owner);
+  }
+  if (slot !== Owner.PageCache) noteRefaults(cpu, folios, from, to, slot);
 }
 
 /** Returns what the slot held. That can be the tail of a folio that was split just as the slot's last user let go. */
@@ -47,58 +52,60 @@ function install(cpu: Cpu, page: Page, slot: Slot, site: string): number {
   return before;
 }
 
-function setAnonymous(cpu: Cpu, page: Page, slot: Slot): void {
-  const active = cpu.machine.config.lru === "multi-gen" ? PageFlag.Active : 0;
-  prepare(cpu, page, slot, PageFlag.SwapBacked | active, Ext.Young);
-  const before = install(cpu, page, slot, "set_pte");
-  if (before >= 0) return;
-  freeSwap(cpu, before);
+const ANONYMOUS: FolioUse = {
+  work: Work.Fault,
+  setUp(cpu, folios, from, to, slot) {
+    const active = cpu.machine.config.lru === "multi-gen" ? PageFlag.Active : 0;
+    prepare(cpu, folios, from, to, slot, PageFlag.SwapBacked | active, Ext.Young);
+    for (let index = from | 0; index < to; index++) {
+      const before = install(cpu, folios[index], slot + index - from, "set_pte");
+      if (before < 0) noteSwapIn(cpu, before);
+    }
+    cpu.local.count(VmEvent.Pgfault, to - from);
+  },
+};
+
+function noteSwapIn(cpu: Cpu, entry: number): void {
+  freeSwap(cpu, entry);
   cpu.local.count(VmEvent.Pgmajfault, 1);
-  cpu.local.count(VmEvent.Pswpin, -before);
+  cpu.local.count(VmEvent.Pswpin, -entry);
+}
+
+function alone({ newFolio }: Cpu, page: Page): Int32Array {
+  newFolio[0] = page;
+  return newFolio;
 }
 
 /** The end of `do_anonymous_page` or `do_swap_page`. The slot must hold no page, and a high-order page be compound. */
 export function mapAnonymousPage(cpu: Cpu, page: Page, slot: Slot): void {
   cpu.charge(Work.Fault, 1);
   cpu.charge(Work.ClearPage, (1 << cpu.pages.order(page)) - 1);
-  cpu.local.count(VmEvent.Pgfault, 1);
   cpu.pages.addRefs(cpu, page, 1, "folio_get");
-  setAnonymous(cpu, page, slot);
+  ANONYMOUS.setUp(cpu, alone(cpu, page), 0, 1, slot);
   queueForLru(cpu, page);
 }
-
-const ANONYMOUS: FolioUse = {
-  work: Work.Fault,
-  setUp(cpu, pages, from, to, slot) {
-    for (let index = from; index < to; index++) setAnonymous(cpu, pages[index], slot + index - from);
-    cpu.local.count(VmEvent.Pgfault, to - from);
-  },
-};
 
 /** Faults in up to `most` slots from `slot` on, for as long as the pcp list has the pages. Returns how many. */
 export function mapAnonymousHits(cpu: Cpu, source: PageSource, slot: Slot, most: number): number {
   return queueHits(cpu, source, ANONYMOUS, slot, most);
 }
 
-function setCached(cpu: Cpu, page: Page, slot: Slot, dirty: boolean): void {
-  prepare(cpu, page, slot, 0, 0);
-  if (dirty) markDirty(cpu, page);
-  if (slot !== Owner.PageCache) install(cpu, page, slot, "xas_store");
-}
-
 /** `filemap_add_folio`. With a slot, the task can find the folio again for as long as it stays cached. */
 export function addFilePage(cpu: Cpu, page: Page, slot: Slot, dirty: boolean): void {
   cpu.charge(Work.ReadPage, 1 << cpu.pages.order(page));
   cpu.pages.addRefs(cpu, page, 1, "folio_get");
-  setCached(cpu, page, slot, dirty);
+  prepare(cpu, alone(cpu, page), 0, 1, slot, 0, 0);
+  if (dirty) markDirty(cpu, page);
+  if (slot !== Owner.PageCache) install(cpu, page, slot, "xas_store");
   queueForLru(cpu, page);
 }
 
 const CLEAN_CACHE: FolioUse = {
   work: Work.ReadPage,
-  setUp(cpu, pages, from, to, slot) {
-    for (let index = from; index < to; index++)
-      setCached(cpu, pages[index], slot === Owner.PageCache ? slot : slot + index - from, false);
+  setUp(cpu, folios, from, to, slot) {
+    prepare(cpu, folios, from, to, slot, 0, 0);
+    if (slot === Owner.PageCache) return;
+    for (let index = from; index < to; index++) install(cpu, folios[index], slot + index - from, "xas_store");
   },
 };
 

@@ -8,7 +8,7 @@ import type { Node } from "../memory/node.js";
 import { MOST_USES } from "../memory/page-ext.js";
 import { type Page, PageFlag } from "../memory/pages.js";
 import { hasFreeSwap } from "../memory/reclaimable.js";
-import { Owner, type Rmap, type Slot } from "../memory/rmap.js";
+import { Owner, type Slot } from "../memory/rmap.js";
 import { noteCost, reclaimCost } from "./cost.js";
 import { setUses, tierOf } from "./generations.js";
 import { lruvecOf } from "./lru.js";
@@ -34,10 +34,6 @@ export function ageNonresident(cpu: Cpu, node: Node, pages: number): number {
 
 /** Slot 0 is never used. Its tag says whether any shadow has been left, and until then nobody reads the table. */
 const ANY_SLOT = 0;
-
-function tagOf({ shadowTags }: Rmap, slot: Slot): number {
-  return shadowTags[ANY_SLOT] === Tag.None ? Tag.None : shadowTags[slot];
-}
 
 /** Counts an eviction, and returns the time for its shadow. */
 function countEviction(cpu: Cpu, { generations, nodeIndex }: Lruvec, page: Page, size: number): number {
@@ -104,10 +100,14 @@ function refaultToTier(cpu: Cpu, generations: Generations, page: Page, type: Fol
   cpu.local.count(VmEvent.WorkingsetRestoreAnon + type, size);
 }
 
-/** `workingset_refault`, for a new folio that is about to go into `slot`, if a shadow is there. */
-export function noteRefault(cpu: Cpu, page: Page, slot: Slot): void {
-  const tag = tagOf(cpu.machine.rmap, slot);
-  if (tag !== Tag.None) refault(cpu, page, slot, tag);
+/** `workingset_refault`, for `[from, to)` of `folios`, which are about to go into the slots from `first` on. */
+export function noteRefaults(cpu: Cpu, folios: Int32Array, from: number, to: number, first: Slot): void {
+  const { shadowTags } = cpu.machine.rmap;
+  if (shadowTags[ANY_SLOT] === Tag.None) return;
+  for (let index = from, slot = first; index < to; index++, slot++) {
+    const tag = shadowTags[slot];
+    if (tag !== Tag.None) refault(cpu, folios[index], slot, tag);
+  }
 }
 
 function refault(cpu: Cpu, page: Page, slot: Slot, tag: number): void {
