@@ -15,15 +15,14 @@ import type { Blueprint, Overrides } from "./blueprints/blueprint.js";
 import { blueprintOfBootLog, isMapped } from "./blueprints/boot-log.js";
 import { blueprintOfDescription } from "./blueprints/description.js";
 import { blueprintOfDeviceTree, topologyOfTree } from "./blueprints/device-tree.js";
-import { settleBuild } from "./build.js";
+import { type Build, settleBuild, withPrintedOrders } from "./build.js";
 import type { Evidence } from "./evidence.js";
 import { chooseKernel, chooseLru } from "./kernel-choice.js";
 import { withStatedTotal } from "./managed-total.js";
-import { shapesOf, withPrintedOrders } from "./shapes.js";
+import { shapesOf } from "./shapes.js";
 import { buildTopology } from "./topology.js";
 import { inferSysctls } from "./zoneinfo/inference.js";
 import {
-  type Build,
   checkAgainstFolder,
   inferBuild,
   layoutOfZoneinfo,

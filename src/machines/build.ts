@@ -1,13 +1,21 @@
 // How a machine's kernel was built. A flag outranks what a file states, and that outranks what is derived.
 
 import { InputError, quoted } from "../base/errors.js";
-import { sumOf } from "../base/math.js";
+import { clamp, sumOf } from "../base/math.js";
 import { formatSize, sizeInBytes } from "../base/units.js";
-import { type ArchName, pageShiftsOf, parseArch } from "../linux/boot/architectures.js";
+import { type FreeCounts, parseBuddyinfo, parsePagetypeinfo } from "../formats/machine/free-counts.js";
+import { ARCHITECTURES, type ArchName, pageShiftsOf, parseArch } from "../linux/boot/architectures.js";
+import type { Geometry } from "../linux/memory/layout.js";
 import type { Overrides } from "./blueprints/blueprint.js";
 import type { Evidence } from "./evidence.js";
 
 const PAGE_SHIFTS = [12, 14, 16];
+const SMALLEST_PAGEBLOCK_ORDER = 5;
+
+export interface Build {
+  arch: ArchName;
+  geometry: Geometry;
+}
 
 type Claim<T> = [source: string, value: T | undefined];
 
@@ -15,7 +23,9 @@ type Claim<T> = [source: string, value: T | undefined];
 function settle<T>(claims: Claim<T>[], flag: string, say: (value: T) => string, notes: string[]): T | undefined {
   const [winner, ...others] = claims.flatMap(([source, value]) => (value === undefined ? [] : { source, value }));
   for (const { source, value } of others.filter((other) => other.value !== winner.value)) {
-    notes.push(`${source} says ${say(value)}, but ${winner.source} says ${say(winner.value)}; took that (${flag})`);
+    notes.push(
+      `${source} says ${say(value)}, but ${winner.source} says ${say(winner.value)}; took ${say(winner.value)} (${flag})`,
+    );
   }
   return winner?.value;
 }
@@ -70,4 +80,23 @@ export function settleBuild(
   }
   notes.push(`the files tell of ${pages(pageShift)}, which zonelock lacks for ${arch ?? "any machine"} (--page-size)`);
   return known;
+}
+
+function countsIfSound({ pagetypeinfo, buddyinfo }: Evidence): FreeCounts | undefined {
+  try {
+    return pagetypeinfo ? parsePagetypeinfo(pagetypeinfo) : buddyinfo && parseBuddyinfo(buddyinfo);
+  } catch (error) {
+    // Only `--from-snapshot` depends on these files, and it reports the fault.
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+/** Outside x86 the orders are a matter of configuration, and a buddyinfo or pagetypeinfo shows them. */
+export function withPrintedOrders({ arch, geometry }: Build, evidence: Evidence): Geometry {
+  const counts = countsIfSound(evidence);
+  if (!counts) return geometry;
+  const maxOrder = ARCHITECTURES[arch].pc ? geometry.maxOrder : counts.maxOrder;
+  const pageblockOrder = clamp(counts.pageblockOrder ?? geometry.pageblockOrder, SMALLEST_PAGEBLOCK_ORDER, maxOrder);
+  return { ...geometry, maxOrder, pageblockOrder, sectionOrder: Math.max(geometry.sectionOrder, maxOrder) };
 }

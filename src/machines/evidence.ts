@@ -3,14 +3,8 @@ import { InputError } from "../base/errors.js";
 import { decodeText } from "../formats/files.js";
 import type { BootLog } from "../formats/machine/boot-log/facts.js";
 import { hasMemoryMap, isBootLog, parseBootLog } from "../formats/machine/boot-log/read.js";
-import {
-  archIn,
-  isKernelConfig,
-  type KernelConfig,
-  multiGenIn,
-  parseKernelConfig,
-  releaseIn,
-} from "../formats/machine/build.js";
+import { archIn, isKernelConfig, type KernelConfig, parseKernelConfig, releaseIn } from "../formats/machine/build.js";
+import { cmdlineIn } from "../formats/machine/cmdline.js";
 import {
   type CheckedDescription,
   declaresDescription,
@@ -19,18 +13,12 @@ import {
 } from "../formats/machine/description.js";
 import { type Fdt, isDeviceTreeSource, isFdt, parseFdt } from "../formats/machine/fdt.js";
 import { isBuddyinfo, isPagetypeinfo } from "../formats/machine/free-counts.js";
-import {
-  cmdlineIn,
-  hugePagesIn,
-  isNodeList,
-  isSysctls,
-  meminfoIn,
-  parseNodeLists,
-  parseSysctlFile,
-} from "../formats/machine/settings.js";
+import { hugePagesIn, multiGenIn } from "../formats/machine/mm-switches.js";
+import { isNodeList, parseNodeLists } from "../formats/machine/node-lists.js";
 import { type Source, sourceOf } from "../formats/machine/source.js";
+import { isSysctls, parseSysctlFile } from "../formats/machine/sysctls.js";
 import type { TopologyFacts } from "../formats/machine/topology.js";
-import { usageIn } from "../formats/machine/usage.js";
+import { meminfoIn, usageIn } from "../formats/machine/usage.js";
 import { isZoneinfo, parseZoneinfo, type Zoneinfo } from "../formats/machine/zoneinfo.js";
 import type { ArchName } from "../linux/boot/architectures.js";
 import type { ReportedUsage } from "../linux/boot/fill-plan.js";
@@ -195,7 +183,7 @@ export function weighFiles(files: readonly MachineFile[]): Evidence {
   const config = configOf(sources, release);
   return {
     ...maps,
-    usage: usageIn(sources, maps.zoneinfo?.path),
+    usage: usageIn(sources, maps.zoneinfo),
     buddyinfo: sources.find(isBuddyinfo),
     pagetypeinfo: sources.find(isPagetypeinfo),
     sysctl: Object.assign({}, ...sources.filter(isSysctls).map((source) => parseSysctlFile(source, notes))),

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { constants, gunzipSync } from "node:zlib";
 import { InputError } from "../base/errors.js";
 import { fileError, isGzip, readBytes, refusePacked } from "../formats/files.js";
-import { SYSCTL_KEYS } from "../formats/machine/settings.js";
+import { SYSCTL_KEYS } from "../formats/machine/sysctls.js";
 import { isMachineFile, type MachineFile } from "./evidence.js";
 
 const MAX_FOLDER_ENTRIES = 200_000;

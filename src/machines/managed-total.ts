@@ -3,7 +3,7 @@ import { sumOf } from "../base/math.js";
 import { formatSize } from "../base/units.js";
 import { type MachineLayout, pagesIn, type ZoneLayout } from "../linux/memory/layout.js";
 import type { LoggedTotal } from "./blueprints/blueprint.js";
-import { correctManaged } from "./zoneinfo/layout.js";
+import { correctManaged } from "./frames.js";
 
 /** Less than this share of what the other files give is the meminfo of a container, or of another machine. */
 const LEAST_BELIEVED = 0.5;
@@ -53,7 +53,7 @@ export function withStatedTotal(
     if (bytes === undefined || Math.abs(bytes / taken - 1) < TOLERANCE) continue;
     const rival = total === undefined ? "the memory map" : total === memTotal ? "meminfo" : "the log";
     notes.push(
-      `${source} has ${formatSize(bytes)} managed, but ${rival} gives ${formatSize(taken)}; took that (--cmdline mem=)`,
+      `${source} has ${formatSize(bytes)} managed, but ${rival} gives ${formatSize(taken)}; took ${formatSize(taken)} (--cmdline mem=)`,
     );
   }
   return total === undefined ? layout : withTotal(layout, Math.round(total / pageSize));

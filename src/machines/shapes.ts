@@ -1,5 +1,5 @@
 import { InputError } from "../base/errors.js";
-import { clamp, range, sumOf } from "../base/math.js";
+import { range, sumOf } from "../base/math.js";
 import {
   ANY_TYPE,
   type FreeCounts,
@@ -8,14 +8,11 @@ import {
   type ZoneCounts,
 } from "../formats/machine/free-counts.js";
 import { zoneLabel } from "../formats/machine/zoneinfo.js";
-import { ARCHITECTURES } from "../linux/boot/architectures.js";
 import type { ZoneShape } from "../linux/boot/snapshot-plan.js";
-import { type Geometry, type MachineLayout, pagesIn } from "../linux/memory/layout.js";
+import { type MachineLayout, pagesIn } from "../linux/memory/layout.js";
 import { MIGRATETYPE_NAMES, Migratetype } from "../linux/memory/pageblocks.js";
 import type { Evidence } from "./evidence.js";
-import type { Build } from "./zoneinfo/measured.js";
 
-const SMALLEST_PAGEBLOCK_ORDER = 5;
 const ONE_MACHINE = "copy the files again, whole and from one machine";
 
 /** Undefined for isolated blocks, which nobody may allocate. */
@@ -70,25 +67,6 @@ function checkZones(counts: FreeCounts, layout: MachineLayout): void {
   );
   if (missing)
     throw new InputError(counts.zones[counts.zones.length - 1].place, `${zoneLabel(missing)} is missing`, ONE_MACHINE);
-}
-
-function countsIfSound({ pagetypeinfo, buddyinfo }: Evidence): FreeCounts | undefined {
-  try {
-    return pagetypeinfo ? parsePagetypeinfo(pagetypeinfo) : buddyinfo && parseBuddyinfo(buddyinfo);
-  } catch (error) {
-    // Only `--from-snapshot` depends on these files, and it reports the fault.
-    if (error instanceof InputError) return undefined;
-    throw error;
-  }
-}
-
-/** Outside x86 the orders are a matter of configuration, and a buddyinfo or pagetypeinfo shows them. */
-export function withPrintedOrders({ arch, geometry }: Build, evidence: Evidence): Geometry {
-  const counts = countsIfSound(evidence);
-  if (!counts) return geometry;
-  const maxOrder = ARCHITECTURES[arch].pc ? geometry.maxOrder : counts.maxOrder;
-  const pageblockOrder = clamp(counts.pageblockOrder ?? geometry.pageblockOrder, SMALLEST_PAGEBLOCK_ORDER, maxOrder);
-  return { ...geometry, maxOrder, pageblockOrder, sectionOrder: Math.max(geometry.sectionOrder, maxOrder) };
 }
 
 /** Each zone's free memory, from the pagetypeinfo if there is one and else from the buddyinfo. */

@@ -136,7 +136,7 @@ describe("the rank of evidence", () => {
   test("files that disagree are named, with the flag", () => {
     const files = { log: recorded("6.12-arm64-1g", "dmesg"), config: "CONFIG_ARM64_64K_PAGES=y\n" };
     expect(resolveFiles(files).notes).toEqual([
-      "the kernel config says 64 KiB pages, but the log says 4 KiB pages; took that (--page-size)",
+      "the kernel config says 64 KiB pages, but the log says 4 KiB pages; took 4 KiB pages (--page-size)",
     ]);
   });
 

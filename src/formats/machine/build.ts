@@ -1,4 +1,4 @@
-// What files say of how a kernel was built: its release, its architecture, its page size and its LRU.
+// What files say of how a kernel was built: its release, its architecture, and its config.
 import type { ArchName } from "../../linux/boot/architectures.js";
 import { firstMatch, type Source } from "./source.js";
 
@@ -73,16 +73,6 @@ export function archIn({ path, lines }: Source): ArchName | undefined {
 export function releaseIn(source: Source): string | undefined {
   if (source.path.endsWith("/kernel/osrelease")) return source.lines[0];
   return (firstMatch(source, BANNER) ?? firstMatch(source, /^kernel\.osrelease = (\d\S*)$/))?.[0];
-}
-
-/** From /sys/kernel/mm/lru_gen/enabled, whose lowest bit is the main switch, or from `grep`'s listing of it. */
-export function multiGenIn(source: Source): boolean | undefined {
-  const { path, lines } = source;
-  const named = path.endsWith("/lru_gen/enabled") ? [`${path}:${lines[0]}`] : lines;
-  const listed = firstMatch({ path, lines: named }, /lru_gen\/enabled: ?(0x[\da-f]{1,8})$/i)?.[0];
-  const command = lines.findIndex((line) => /\bcat \S*lru_gen\/enabled$/.test(line));
-  const bits = Number(listed ?? (command < 0 ? undefined : lines[command + 1] || undefined));
-  return Number.isNaN(bits) ? undefined : (bits & 1) === 1;
 }
 
 /** A `.config`, /boot/config-* or /proc/config.gz, or some lines of one. What it leaves out is undefined. */

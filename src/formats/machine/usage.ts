@@ -1,13 +1,8 @@
 // What a machine's memory is used for, from /proc/zoneinfo or else from /proc/meminfo.
 import { sumOf } from "../../base/math.js";
 import { type ReportedUsage, type Usage, usageBy } from "../../linux/boot/fill-plan.js";
-import type { Source } from "./source.js";
-
-interface ZoneCounters {
-  node: number;
-  name: string;
-  counters: Map<string, number>;
-}
+import { firstMatch, type Source } from "./source.js";
+import type { Zoneinfo, ZoneReport } from "./zoneinfo.js";
 
 /** Since Linux 4.8 the plain names count the whole node, and are printed under its first zone. */
 const ZONEINFO_NAMES = {
@@ -15,7 +10,7 @@ const ZONEINFO_NAMES = {
   activeAnon: ["nr_zone_active_anon", "nr_active_anon"],
   inactiveFile: ["nr_zone_inactive_file", "nr_inactive_file"],
   activeFile: ["nr_zone_active_file", "nr_active_file"],
-  free: ["pages free"],
+  free: [],
   slab: [],
   kernel: [],
 };
@@ -34,33 +29,15 @@ function withRestAsKernel(usage: Usage, total: number): Usage {
   return { ...usage, kernel: Math.max(total - sumOf(Object.values(usage), (pages) => pages), 0) };
 }
 
-/** The zones that have memory, in the first copy of the file. */
-function zonesIn({ lines }: Source): ZoneCounters[] {
-  const zones: ZoneCounters[] = [];
-  for (const line of lines) {
-    const [, node, name] = /^Node (\d+), zone (\w+)/.exec(line) ?? [];
-    const [, counter, value] = /^(nr_\w+|pages free|managed|present) (\d+)$/.exec(line) ?? [];
-    if (name && zones.some((zone) => zone.node === Number(node) && zone.name === name && zone.counters.size > 0)) break;
-    if (name) zones.push({ node: Number(node), name, counters: new Map() });
-    else if (counter) zones.at(-1)?.counters.set(counter, Number(value));
-  }
-  return zones.filter(({ counters }) => counters.get("present"));
-}
-
-function fromZoneinfo(source: Source): ReportedUsage[] | undefined {
-  const zones = zonesIn(source);
-  const first = ({ counters }: ZoneCounters, names: readonly string[]): number | undefined =>
+function fromZoneinfo({ zones }: Zoneinfo): ReportedUsage[] | undefined {
+  const first = ({ counters }: ZoneReport, names: readonly string[]): number | undefined =>
     names.map((name) => counters.get(name)).find((value) => value !== undefined);
-  if (zones.length === 0 || zones.some((zone) => first(zone, ZONEINFO_NAMES.inactiveFile) === undefined))
-    return undefined;
+  if (zones.some((zone) => first(zone, ZONEINFO_NAMES.inactiveFile) === undefined)) return undefined;
   const usages = zones.map((zone) =>
-    withRestAsKernel(
-      usageBy((use) => first(zone, ZONEINFO_NAMES[use]) ?? 0),
-      first(zone, ["managed", "present"]) ?? 0,
-    ),
+    withRestAsKernel({ ...usageBy((use) => first(zone, ZONEINFO_NAMES[use]) ?? 0), free: zone.free }, zone.managed),
   );
   // Slab is counted by node, so each zone gets it in proportion to what is not yet accounted for.
-  const room = (zone: ZoneCounters): number =>
+  const room = (zone: ZoneReport): number =>
     ["Movable", "HighMem"].includes(zone.name) ? 0 : usages[zones.indexOf(zone)].kernel;
   return zones.map((zone, index) => {
     const siblings = zones.filter(({ node }) => node === zone.node);
@@ -84,8 +61,13 @@ function fromMeminfo({ lines }: Source): ReportedUsage[] | undefined {
   return [{ usage: withRestAsKernel(usage, total) }];
 }
 
-/** Undefined if no file tells. `zoneinfoPath` names the zoneinfo that the machine was built from. */
-export function usageIn(sources: readonly Source[], zoneinfoPath: string | undefined): ReportedUsage[] | undefined {
-  const zoneinfo = sources.find(({ path }) => path === zoneinfoPath);
+/** Undefined if no file tells. */
+export function usageIn(sources: readonly Source[], zoneinfo: Zoneinfo | undefined): ReportedUsage[] | undefined {
   return (zoneinfo && fromZoneinfo(zoneinfo)) ?? sources.map(fromMeminfo).find(Boolean);
+}
+
+/** A line of /proc/meminfo, in bytes. */
+export function meminfoIn(source: Source, name: "MemTotal" | "CmaTotal"): number | undefined {
+  const kbytes = firstMatch(source, new RegExp(`^${name}: ?(\\d{1,13}) ?kB\\b`, "i"))?.[0];
+  return kbytes === undefined ? undefined : Number(kbytes) * 1024;
 }

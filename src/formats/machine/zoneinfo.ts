@@ -24,8 +24,8 @@ export interface ZoneReport extends Record<ZoneField, number> {
   startPfn: number;
   protection: number[];
   pagesets: PagesetReport[];
-  /** Pages that went to a CPU of this node, if the kernel counts them. */
-  numaLocal?: number;
+  /** By name, such as `nr_zone_active_file`. */
+  counters: Map<string, number>;
 }
 
 export interface Zoneinfo {
@@ -43,13 +43,12 @@ export interface Zoneinfo {
   crossesNodes: boolean;
 }
 
-interface Draft extends Pick<ZoneReport, "node" | "pagesets"> {
+interface Draft extends Pick<ZoneReport, "node" | "pagesets" | "counters"> {
   /** Vendors add zones of their own. */
   name: string;
   first: number;
   last: number;
   fields: Partial<Record<ZoneField | "start_pfn", number>>;
-  counters: Map<string, number>;
   protection?: number[];
 }
 
@@ -176,8 +175,8 @@ function complete(draft: Draft, source: Source): ZoneReport {
       throw new InputError(place, cause, COPY_AGAIN);
     }
   }
-  const [name, numaLocal] = [parseZoneName(draft.name, place), counters.get("numa_local")];
-  return { ...numbers, place, node, name, startPfn: fields.start_pfn ?? 0, protection, pagesets, numaLocal };
+  const name = parseZoneName(draft.name, place);
+  return { ...numbers, place, node, name, startPfn: fields.start_pfn ?? 0, protection, pagesets, counters };
 }
 
 /** Zones come by node and then upwards, and a kernel that lists empty zones lists them all. */

@@ -1,4 +1,4 @@
-import type { PfnRange } from "../memory/layout.js";
+import { clipRanges, type PfnRange } from "../memory/layout.js";
 
 export const KIB = 1n << 10n;
 export const MIB = 1n << 20n;
@@ -46,6 +46,11 @@ export function framesWithin(ranges: Iterable<AddressRange>, pageShift: number):
   return [...ranges]
     .map(({ start, end }): PfnRange => [Number(alignUp(start, page) / page), Number(end / page)])
     .filter(([start, end]) => start < end);
+}
+
+/** The parts of `ranges` inside `bounds`, in the order of `ranges` and then of `bounds`. */
+export function intersectRanges(ranges: readonly PfnRange[], bounds: readonly PfnRange[]): PfnRange[] {
+  return ranges.flatMap(([start, end]) => clipRanges(bounds, start, end));
 }
 
 export function addressesOf([start, end]: PfnRange, pageShift: number): AddressRange {

@@ -1,4 +1,5 @@
 import { clipRanges, type NodeLayout, type PfnRange, subtractRanges } from "../memory/layout.js";
+import { intersectRanges } from "./addresses.js";
 
 /**
  * Linux 2.4's `free_all_bootmem_core`: a node's bitmap has a bit for each frame of its span, and lies in the first
@@ -12,7 +13,7 @@ export function bootmemHandOver(
 ): PfnRange[] {
   return nodes.flatMap(({ memory }) => {
     if (memory.length === 0) return [];
-    const own = memory.flatMap(([start, end]) => clipRanges(free, start, end));
+    const own = intersectRanges(memory, free);
     const pages = Math.ceil((memory[memory.length - 1][1] - memory[0][0]) / 8 / 2 ** pageShift);
     const home = [...clipRanges(own, lowest, Infinity), ...own].find(([start, end]) => end - start >= pages);
     const bitmap: PfnRange[] = home ? [[home[0], home[0] + pages]] : [];

@@ -1,9 +1,5 @@
 // From a layout to a machine that can allocate.
-import { freemem, totalmem } from "node:os";
 import { alignUp } from "../../base/arena.js";
-import { InputError } from "../../base/errors.js";
-import { enforceLimit } from "../../base/limits.js";
-import { formatSize } from "../../base/units.js";
 import { DEFAULT_KERNEL } from "../../base/versions.js";
 import { freeToBuddy } from "../alloc/buddy.js";
 import { foldDeltas, modFreePages } from "../alloc/counters.js";
@@ -13,8 +9,8 @@ import type { PcpPolicyFactory } from "../alloc/policy.js";
 import { buildAllZonelists } from "../alloc/zonelists.js";
 import {
   clipRanges,
-  cpuCountOf,
   type MachineLayout,
+  mergeRanges,
   type PfnRange,
   pagesIn,
   subtractRanges,
@@ -22,41 +18,22 @@ import {
 } from "../memory/layout.js";
 import { Machine, type MachineConfig } from "../memory/machine.js";
 import { BlockOwner, Migratetype } from "../memory/pageblocks.js";
-import { forEachBlock, type Page, PageState, PageWord } from "../memory/pages.js";
+import { forEachBlock, type Page, PageState } from "../memory/pages.js";
 import { Pcp, PcpFlag } from "../memory/pageset.js";
 import { presentSections } from "../memory/sections.js";
 import type { SysctlValues } from "../memory/sysctl-values.js";
 import { type Zone, ZoneType } from "../memory/zone.js";
 import { runAlone } from "../sync/port.js";
 import { kernelFor, PROFILES } from "../versions/profiles.js";
+import { intersectRanges } from "./addresses.js";
+import { checkHostMemory } from "./host-memory.js";
 
 /** A CPU's share of the data caches. With more than three batches of it, Linux keeps high-order frees for a batch. */
 const CACHE_SLICE_BYTES = 2 ** 20;
-const HOST_PAGE_BYTES = 4096;
 
 export interface BootSettings extends Partial<MachineConfig> {
   sysctl?: SysctlValues;
   policy?: PcpPolicyFactory;
-}
-
-/** Refuses a machine whose metadata would not fit the host once `usedPages` of its pages have been in use. */
-export function checkHostMemory(layout: MachineLayout, usedPages = 0): void {
-  const pages = pagesIn(presentSections(layout));
-  const mend = "simulate a smaller machine, or a part of this one with mem= on its command line";
-  enforceLimit("pages", pages, "machine", mend);
-  enforceLimit("cpus", cpuCountOf(layout), "machine", mend);
-  enforceLimit("nodes", layout.nodes.length, "machine", mend);
-  // A page in use also has an owner, more flags, a slot and a cache stamp.
-  const needed =
-    (pages / 2 ** layout.geometry.maxOrder) * HOST_PAGE_BYTES + Math.min(usedPages, pages) * (PageWord.Count + 4) * 4;
-  const available = Math.min(process.constrainedMemory?.() || totalmem(), Math.max(freemem(), totalmem() / 2));
-  if (needed > available) {
-    throw new InputError(
-      "machine",
-      `its page metadata needs ${formatSize(needed)}, and this host has ${formatSize(available)}`,
-      mend,
-    );
-  }
 }
 
 /** Calls `visit` for the largest aligned blocks of each range. */
@@ -71,10 +48,15 @@ function forEachBlockOf(
   }
 }
 
+export function markAllocated({ pages }: Pick<Machine, "pages">, page: Page, order: number): void {
+  pages.setInfo(page, PageState.Allocated | order);
+  pages.setRefs(page, 1);
+}
+
 export function markRanges(machine: Machine, ranges: readonly PfnRange[], state: PageState): void {
   forEachBlockOf(machine, ranges, (page, order) => {
-    machine.pages.setInfo(page, state | order);
-    if (state === PageState.Allocated) machine.pages.setRefs(page, 1);
+    if (state === PageState.Allocated) markAllocated(machine, page, order);
+    else machine.pages.setInfo(page, state | order);
   });
 }
 
@@ -203,8 +185,7 @@ export function holdBack(
 function handOver(cpu: Cpu, layout: ZoneLayout): void {
   const { machine } = cpu;
   const zone = zoneFor(machine, layout);
-  const within = (ranges: PfnRange[] = []): PfnRange[] =>
-    subtractRanges(layout.managed, subtractRanges(layout.managed, ranges));
+  const within = (ranges: PfnRange[] = []): PfnRange[] => intersectRanges(layout.managed, mergeRanges(ranges));
   const cma = within(machine.layout.cma);
   const deferred = deferredRanges(machine.layout, layout);
   const unaccepted = subtractRanges(within(machine.layout.unaccepted), [...deferred, ...cma]);

@@ -37,7 +37,7 @@ function checkSize(memblock: Memblock, source: string): void {
 }
 
 /** `early_mem` of arm and mips: the words replace the firmware's map. */
-function banksOf({ arch, map }: Platform, { mem }: BootParameters): FirmwareRange[] | undefined {
+function mapOfMemWords({ arch, map }: Platform, { mem }: BootParameters): FirmwareRange[] | undefined {
   if (ARCHITECTURES[arch].memWord !== "bank") return undefined;
   const ramStart = usableRanges(map)[0]?.start ?? 0n;
   return mem?.map(({ size, start = ramStart }) => ({ start, end: start + size, usable: true }));
@@ -56,7 +56,8 @@ function limitMemory(memblock: Memblock, arch: ArchName, { mem = [] }: BootParam
 function assignNodes(memblock: Memblock, platform: Platform, parameters: BootParameters): void {
   const affinity = parameters.numaOff ? [] : platform.affinity;
   // The banks of `mem=` may lie where the firmware knows of none.
-  if (affinity.length === 0 || banksOf(platform, parameters)) memblock.setNode(0n, ADDRESS_MAX, affinity[0]?.node ?? 0);
+  if (affinity.length === 0 || mapOfMemWords(platform, parameters))
+    memblock.setNode(0n, ADDRESS_MAX, affinity[0]?.node ?? 0);
   for (const { start, end, node, hotplug } of affinity) {
     memblock.setNode(start, end - start, node);
     if (hotplug) memblock.mark(start, end - start, MemblockFlag.HOTPLUG);
@@ -86,7 +87,7 @@ export function discoverMemory(platform: Platform, parameters: BootParameters): 
   const firmware = pc && parameters.exactMap ? [] : platform.map;
   const map = pc
     ? [...firmware, ...(parameters.memmap ?? []), ...BIOS_AREAS]
-    : (banksOf(platform, parameters) ?? firmware);
+    : (mapOfMemWords(platform, parameters) ?? firmware);
   for (const { start, end } of usableRanges(map)) memblock.add(start, end - start);
   limitMemory(memblock, platform.arch, parameters);
   memblock.trim(1n << BigInt(memblock.pageShift));

@@ -10,6 +10,7 @@ import { Migratetype } from "../memory/pageblocks.js";
 import { forEachBlock, type Page, PageFlag, PageState } from "../memory/pages.js";
 import type { Zone } from "../memory/zone.js";
 import { addSlabPage } from "../reclaim/slab.js";
+import { markAllocated } from "./bring-up.js";
 import { cacheUsage, MOVABLE_USES, type ReportedUsage, scaledUsage, type Usage } from "./fill-plan.js";
 import { emptyFreeLists } from "./snapshot.js";
 
@@ -42,11 +43,6 @@ function usedBlocks({ machine, pages }: Cpu, zone: Zone): Range[] {
       used.push({ first: page, end: page + (1 << pages.order(page)) });
   }
   return used;
-}
-
-function markAllocated({ pages }: Cpu, page: Page, order: number): void {
-  pages.setInfo(page, PageState.Allocated | order);
-  pages.setRefs(page, 1);
 }
 
 /** Cuts `wanted` pages from `ranges`, first where pageblocks are of `type`. Whole pageblocks change to it. */

@@ -1,3 +1,4 @@
+import { alignUp } from "../../base/arena.js";
 import { clipRanges, type Geometry, type NodeLayout, type PfnRange, pagesIn } from "../memory/layout.js";
 import { framesWithin, GIB } from "./addresses.js";
 import type { Memblock } from "./memblock.js";
@@ -8,10 +9,6 @@ import { MemblockFlag, type MemblockRegion } from "./region-set.js";
 /** The first frame of ZONE_MOVABLE, by node id. */
 type MovableStarts = Map<number, number>;
 
-function roundUp(value: number, step: number): number {
-  return Math.ceil(value / step) * step;
-}
-
 /** The pages that must stay outside Movable, from `kernelcore=` and `movablecore=`; 0 if there is to be no Movable. */
 function kernelPagesWanted(parameters: BootParameters, total: number, geometry: Geometry): number {
   const pages = (size: CoreSize | undefined): number => {
@@ -20,7 +17,7 @@ function kernelPagesWanted(parameters: BootParameters, total: number, geometry: 
       ? Math.floor((total * size.percent) / 100)
       : Number(size.bytes >> BigInt(geometry.pageShift));
   };
-  const movable = roundUp(pages(parameters.movablecore), 2 ** geometry.maxOrder);
+  const movable = alignUp(pages(parameters.movablecore), 2 ** geometry.maxOrder);
   const wanted = Math.max(pages(parameters.kernelcore), movable > 0 ? total - movable : 0);
   return wanted < total ? wanted : 0;
 }
@@ -89,7 +86,7 @@ export function findMovableStarts(
   }
   const aligned: MovableStarts = new Map();
   for (const { id, memory } of nodes) {
-    const start = roundUp(starts.get(id) ?? 0, 2 ** geometry.maxOrder);
+    const start = alignUp(starts.get(id) ?? 0, 2 ** geometry.maxOrder);
     if (start > 0 && start < (memory.at(-1)?.[1] ?? 0)) aligned.set(id, start);
   }
   return aligned;

@@ -2,7 +2,6 @@ import { InputError } from "../../base/errors.js";
 import { enforceLimit } from "../../base/limits.js";
 import type { KernelVersion } from "../../base/versions.js";
 import {
-  clipRanges,
   type MachineLayout,
   mergeRanges,
   type NodeLayout,
@@ -10,7 +9,16 @@ import {
   pagesIn,
   type ZoneLayout,
 } from "../memory/layout.js";
-import { type AddressRange, alignDown, framesWithin, higher, lower, MIB, overlap } from "./addresses.js";
+import {
+  type AddressRange,
+  alignDown,
+  framesWithin,
+  higher,
+  intersectRanges,
+  lower,
+  MIB,
+  overlap,
+} from "./addresses.js";
 import { ARCHITECTURES } from "./architectures.js";
 import { type EarlyPageTable, earlyPageTable } from "./arm-sections.js";
 import { bootmemHandOver } from "./bootmem.js";
@@ -80,11 +88,6 @@ function deviceZones(platform: Platform, memblock: Memblock, nodes: readonly Nod
   });
 }
 
-/** The parts of `ranges` inside `bounds`, in the order of `ranges`. */
-function within(ranges: readonly PfnRange[], bounds: readonly PfnRange[]): PfnRange[] {
-  return ranges.flatMap(([start, end]) => clipRanges(bounds, start, end));
-}
-
 function finishLayout(platform: Platform, nodes: NodeLayout[], zones: ZoneLayout[], cma: PfnRange[]): MachineLayout {
   const { geometry } = platform;
   const managed = zones.flatMap((zone) => zone.managed);
@@ -92,7 +95,7 @@ function finishLayout(platform: Platform, nodes: NodeLayout[], zones: ZoneLayout
   if (!zones.some(({ name, managed }) => name !== "Movable" && name !== "HighMem" && managed.length > 0)) {
     throw tooSmall(platform);
   }
-  const unaccepted = mergeRanges(within(framesWithin(platform.unaccepted ?? [], geometry.pageShift), managed));
+  const unaccepted = mergeRanges(intersectRanges(framesWithin(platform.unaccepted ?? [], geometry.pageShift), managed));
   return {
     geometry,
     nodes,
@@ -135,7 +138,7 @@ export function bootPlatform(
   const imagePfn = Number((image?.start ?? 0n) >> BigInt(geometry.pageShift));
   const free = memblock.freeAll();
   const handed = kernel === "2.4" ? bootmemHandOver(free, nodes, imagePfn, geometry.pageShift) : free;
-  for (const zone of zones) zone.managed = within([...handed, ...cma], zone.present);
+  for (const zone of zones) zone.managed = intersectRanges([...handed, ...cma], zone.present);
 
   const layout = finishLayout(platform, nodes, [...zones, ...deviceZones(platform, memblock, nodes)], cma);
   const wanted = parameters.transparentHugepages ?? platform.transparentHugepages ?? !arch.lowMemory;

@@ -5,8 +5,9 @@ import type { Cpu } from "../alloc/cpu.js";
 import { mergeRanges, type PfnRange, subtractRanges } from "../memory/layout.js";
 import type { Machine } from "../memory/machine.js";
 import { Migratetype } from "../memory/pageblocks.js";
-import { PageState } from "../memory/pages.js";
 import type { Zone } from "../memory/zone.js";
+import { intersectRanges } from "./addresses.js";
+import { markAllocated } from "./bring-up.js";
 import { type Block, type PageRange, planZone, type ZonePlan, type ZoneShape } from "./snapshot-plan.js";
 
 /** Returns the blocks, which are then neither free nor allocated. */
@@ -33,17 +34,14 @@ function planFor({ layout, sections }: Machine, shape: ZoneShape): ZonePlan {
   const ordinary = subtractRanges(managed, layout.cma ?? []);
   const pages = (ranges: PfnRange[]): PageRange[] =>
     ranges.map(([start, end]) => [sections.pageOf(start), sections.pageOf(start) + end - start]);
-  const cma = subtractRanges(managed, ordinary);
+  const cma = intersectRanges(managed, mergeRanges(layout.cma ?? []));
   return planZone(shape, { ordinary: pages(ordinary), cma: pages(cma), reserved: pages(reserved) }, layout.geometry);
 }
 
 function fill(cpu: Cpu, zone: Zone, plan: ZonePlan): void {
-  const { pages, pageblocks } = cpu;
+  const { pageblocks } = cpu;
   cpu.lock(zone.lock, "free_one_page");
-  for (const { page, order } of plan.used) {
-    pages.setInfo(page, PageState.Allocated | order);
-    pages.setRefs(page, 1);
-  }
+  for (const { page, order } of plan.used) markAllocated(cpu, page, order);
   for (const { page, order } of plan.free) {
     addToFreeList(cpu, zone, page, order, pageblocks.type(page), true);
     accountFreePages(cpu, zone, 1 << order, pageblocks.type(page));

@@ -3,7 +3,7 @@ import { type Geometry, mergeRanges, type NodeLayout, type PfnRange, pagesIn } f
 const PAGEBLOCK_BITS = 4;
 
 /** `memblocks_present`: the numbers of the sections that hold any of `memory`, as ranges. */
-function presentSections(memory: readonly PfnRange[], geometry: Geometry): PfnRange[] {
+function sectionNumbers(memory: readonly PfnRange[], geometry: Geometry): PfnRange[] {
   const pages = 2 ** geometry.sectionOrder;
   return mergeRanges(memory.map(([start, end]) => [Math.floor(start / pages), Math.ceil(end / pages)]));
 }
@@ -14,7 +14,7 @@ export function sectionsByNode(nodes: readonly NodeLayout[], geometry: Geometry)
   const owned = nodes.map((): PfnRange[] => []);
   let claimedUpTo = 0;
   for (const { range, index } of banks.sort((a, b) => a.range[0] - b.range[0])) {
-    const [[first, end]] = presentSections([range], geometry);
+    const [[first, end]] = sectionNumbers([range], geometry);
     owned[index].push([Math.max(first, claimedUpTo), end]);
     claimedUpTo = end;
   }

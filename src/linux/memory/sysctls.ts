@@ -4,7 +4,7 @@ import { markFields, Sharing } from "../sync/racy.js";
 import type { ZoneName } from "./layout.js";
 import { SYSCTL_NAMES, SYSCTLS, type SysctlName, type SysctlValues } from "./sysctl-values.js";
 
-const DEFAULT_RESERVE_RATIOS: Partial<Record<ZoneName, number>> = { DMA: 256, DMA32: 256, Normal: 32 };
+export const DEFAULT_RESERVE_RATIOS: Partial<Record<ZoneName, number>> = { DMA: 256, DMA32: 256, Normal: 32 };
 
 /** A running machine's `vm.*` settings. Written under `Machine.hotplugMutex`, read without it. */
 export class Sysctls {

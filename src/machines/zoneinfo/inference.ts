@@ -5,10 +5,10 @@ import { statThreshold } from "../../linux/alloc/pcp-limits.js";
 import type { ArchName } from "../../linux/boot/architectures.js";
 import { ZONE_NAMES, type ZoneName } from "../../linux/memory/layout.js";
 import { MIN_PERCPU_PAGELIST_HIGH_FRACTION, SYSCTLS, type SysctlValues } from "../../linux/memory/sysctl-values.js";
+import { DEFAULT_RESERVE_RATIOS } from "../../linux/memory/sysctls.js";
 
 // A zoneinfo states neither the kernel, the page size, the sysctls nor each node's CPUs, but they all leave traces.
 
-const USUAL_RATIOS: Partial<Record<ZoneName, number>> = { DMA: 256, DMA32: 256, Normal: 32 };
 /** The kernel sets its marks before it frees its init memory, so they stand a little off the final counts. */
 const SLACK = 0.05;
 
@@ -78,7 +78,7 @@ export function inferArch(zoneinfo: Zoneinfo, pageShift: number): ArchName {
 
 /** The nodes that have CPUs: those that ever served one of their own, or else those with memory for the kernel. */
 export function inferHosts({ zones }: Zoneinfo): number[] {
-  const serving = zones.filter((zone) => zone.numaLocal);
+  const serving = zones.filter((zone) => zone.counters.get("numa_local"));
   const hosts = serving.length > 0 ? serving : zones.filter(({ name }) => name !== "Movable" && name !== "Device");
   return hosts.map((zone) => zone.node);
 }
@@ -138,7 +138,7 @@ function scaleFactor(sharers: readonly ZoneReport[]): number | undefined {
 }
 
 function reserveRatios(zones: readonly ZoneReport[], names: readonly ZoneName[]): number[] | undefined {
-  const usual = names.map((name) => USUAL_RATIOS[name] ?? 0);
+  const usual = names.map((name) => DEFAULT_RESERVE_RATIOS[name] ?? 0);
   const ratios = names.map((name, index) => {
     const seen = zones.filter((zone) => zone.name === name && zone.managed > 0);
     const above = (zone: ZoneReport): ZoneReport[] =>

@@ -10,24 +10,12 @@ import {
   subtractRanges,
   type ZoneLayout,
 } from "../../linux/memory/layout.js";
+import { highestFrames, lowestFrames } from "../frames.js";
 
 // A zoneinfo gives counts, not addresses. These functions choose frames that have those counts.
 
 /** The frame at which a PC's video and BIOS area ends. */
 const PC_HOLE_END = 256;
-
-function lowestFrames(ranges: readonly PfnRange[], pages: number): PfnRange[] {
-  let left = pages;
-  return mergeRanges(ranges).flatMap(([start, end]): PfnRange[] => {
-    const taken = Math.min(left, end - start);
-    left -= taken;
-    return taken > 0 ? [[start, start + taken]] : [];
-  });
-}
-
-function highestFrames(ranges: readonly PfnRange[], pages: number): PfnRange[] {
-  return subtractRanges(ranges, lowestFrames(ranges, pagesIn(ranges) - pages));
-}
 
 function placePresent(zone: ZoneReport, taken: readonly PfnRange[]): PfnRange[] {
   const end = zone.startPfn + zone.spanned;
@@ -68,11 +56,4 @@ export function placeCma(zoneinfo: Zoneinfo, zones: readonly ZoneLayout[], geome
     );
     return highestFrames(mergeRanges(whole), Math.floor(zoneinfo.zones[index].cma / block) * block);
   });
-}
-
-/** Corrects boot's estimate of a zone's managed frames to the measured count, leaving the CMA areas whole. */
-export function correctManaged(zone: ZoneLayout, measured: number, cma: readonly PfnRange[]): PfnRange[] {
-  const surplus = pagesIn(zone.managed) - measured;
-  if (surplus < 0) return [...zone.managed, ...highestFrames(subtractRanges(zone.present, zone.managed), -surplus)];
-  return subtractRanges(zone.managed, highestFrames(subtractRanges(zone.managed, cma), surplus));
 }

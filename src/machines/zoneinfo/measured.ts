@@ -4,13 +4,12 @@ import { formatSize } from "../../base/units.js";
 import type { KernelVersion } from "../../base/versions.js";
 import type { TopologyFacts } from "../../formats/machine/topology.js";
 import { type Zoneinfo, zoneLabel } from "../../formats/machine/zoneinfo.js";
-import { addressesOf } from "../../linux/boot/addresses.js";
+import { addressesOf, intersectRanges } from "../../linux/boot/addresses.js";
 import { ARCHITECTURES, type ArchName, geometryOf, pageShiftsOf } from "../../linux/boot/architectures.js";
 import { layOutNodes } from "../../linux/boot/nodes.js";
 import type { Platform, PlatformNode } from "../../linux/boot/platform.js";
 import { fitsHugePages } from "../../linux/boot/setup.js";
 import {
-  type Geometry,
   type MachineLayout,
   type PfnRange,
   pagesIn,
@@ -18,17 +17,14 @@ import {
   type ZoneLayout,
 } from "../../linux/memory/layout.js";
 import type { Overrides } from "../blueprints/blueprint.js";
+import type { Build } from "../build.js";
 import type { Evidence } from "../evidence.js";
+import { correctManaged } from "../frames.js";
 import { dealCpus } from "../topology.js";
 import { inferArch, inferCpusOnNode, inferHosts, inferKernel, inferPageShift, inferZoneNames } from "./inference.js";
-import { correctManaged, placeCma, placeZones } from "./layout.js";
+import { placeCma, placeZones } from "./layout.js";
 
 // A machine whose zones a zoneinfo has measured, alone or beside a memory map.
-
-export interface Build {
-  arch: ArchName;
-  geometry: Geometry;
-}
 
 export function inferBuild(zoneinfo: Zoneinfo, overrides: Overrides, notes: string[]): Build {
   const possible = overrides.arch && pageShiftsOf(overrides.arch);
@@ -156,8 +152,7 @@ export function withMeasuredCounts(
       managed: correctManaged(zone, zoneinfo.zones[booted.indexOf(zone)]?.managed ?? 0, layout.cma ?? []),
     }));
     const populated = zones.filter((zone) => zone.present.length > 0);
-    const cmaIn = ({ present }: ZoneLayout): number =>
-      pagesIn(present) - pagesIn(subtractRanges(present, layout.cma ?? []));
+    const cmaIn = ({ present }: ZoneLayout): number => pagesIn(intersectRanges(present, layout.cma ?? []));
     const stands =
       !zoneinfo.printed.has("cma") || populated.every((zone, at) => cmaIn(zone) === zoneinfo.zones[at].cma);
     const cma = stands ? layout.cma : placeCma(zoneinfo, populated, layout.geometry);
