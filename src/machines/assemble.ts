@@ -1,35 +1,33 @@
-import { InputError, quoted } from "../base/errors.js";
+import { InputError } from "../base/errors.js";
 import { DEFAULT_KERNEL, type KernelVersion } from "../base/versions.js";
 import type { TopologyFacts } from "../formats/machine/topology.js";
 import type { Zoneinfo } from "../formats/machine/zoneinfo.js";
 import type { ArchName } from "../linux/boot/architectures.js";
-import type { ReportedUsage } from "../linux/boot/fill-plan.js";
-import { type BootParameters, idleWords, parseBootParameters, reshapesMemory } from "../linux/boot/parameters.js";
-import type { PlatformNode } from "../linux/boot/platform.js";
-import { type BootResult, bootPlatform } from "../linux/boot/setup.js";
+import { noteCrowding, type ReportedUsage } from "../linux/boot/fill-plan.js";
+import {
+  type BootParameters,
+  inForceOn,
+  noteIdleWords,
+  parseBootParameters,
+  reshapesMemory,
+} from "../linux/boot/parameters.js";
+import type { BootResult } from "../linux/boot/setup.js";
 import type { ZoneShape } from "../linux/boot/snapshot-plan.js";
-import { cpuCountOf, type MachineLayout } from "../linux/memory/layout.js";
+import type { MachineLayout } from "../linux/memory/layout.js";
 import type { LruKind } from "../linux/memory/lruvec.js";
 import type { SysctlValues } from "../linux/memory/sysctl-values.js";
 import type { Blueprint, Overrides } from "./blueprints/blueprint.js";
 import { blueprintOfBootLog, isMapped } from "./blueprints/boot-log.js";
 import { blueprintOfDescription } from "./blueprints/description.js";
 import { blueprintOfDeviceTree, topologyOfTree } from "./blueprints/device-tree.js";
-import { type Build, settleBuild, withPrintedOrders } from "./build.js";
+import { bootEvidence } from "./boot.js";
+import { settleBuild, withPrintedOrders } from "./build.js";
 import type { Evidence } from "./evidence.js";
 import { chooseKernel, chooseLru } from "./kernel-choice.js";
-import { withStatedTotal } from "./managed-total.js";
 import { shapesOf } from "./shapes.js";
+import { sysctlsOf } from "./sysctls.js";
 import { buildTopology } from "./topology.js";
-import { inferSysctls } from "./zoneinfo/inference.js";
-import {
-  checkAgainstFolder,
-  inferBuild,
-  layoutOfZoneinfo,
-  platformOfLayout,
-  topologyOfZoneinfo,
-  withMeasuredCounts,
-} from "./zoneinfo/measured.js";
+import { checkAgainstFolder, inferBuild, topologyOfZoneinfo } from "./zoneinfo/measured.js";
 
 /** From one kind of file, which may repeat a fault on every line. */
 const MOST_NOTES = 20;
@@ -68,15 +66,6 @@ export interface ResolvedMachine {
   usage?: ReportedUsage[];
 }
 
-/** What is settled before the layout is built. */
-interface Setting {
-  kernel: KernelVersion;
-  nodes: PlatformNode[];
-  /** The words of `--cmdline`. */
-  added: BootParameters;
-  notes: string[];
-}
-
 /** The best of the memory maps. A log whose start is lost, as it is after long use, gives way to the other files. */
 function blueprintOf(name: string, evidence: Evidence, overrides: Overrides, notes: string[]): Blueprint | undefined {
   const { description, bootLog, deviceTree, zoneinfo } = evidence;
@@ -101,78 +90,17 @@ function factsOf(evidence: Evidence, blueprint: Blueprint | undefined, notes: st
   return zoneinfo ? topologyOfZoneinfo(zoneinfo, known, notes) : known;
 }
 
-/** `numa=off` */
-function asOneNode(nodes: readonly PlatformNode[]): PlatformNode[] {
-  return [{ id: 0, cpus: nodes.flatMap((node) => node.cpus).sort((a, b) => a - b), distances: new Map() }];
-}
-
-function boot({ platform, parameters }: Pick<Blueprint, "platform" | "parameters">, setting: Setting): BootResult {
-  const all = { ...parameters, ...setting.added };
-  const nodes = all.numaOff ? asOneNode(setting.nodes) : setting.nodes;
-  return bootPlatform(platform, nodes, all, setting.kernel, setting.notes);
-}
-
-/** A zoneinfo's counts stand, unless `--cmdline` makes it another machine. */
-function bootMeasured(
-  zoneinfo: Zoneinfo,
-  build: Build,
-  blueprint: Blueprint | undefined,
-  setting: Setting,
-): BootResult {
-  const reshaped = reshapesMemory(setting.added);
-  if (blueprint) {
-    const booted = boot(blueprint, setting);
-    const layout = reshaped ? booted.layout : withMeasuredCounts(booted.layout, zoneinfo, setting.notes);
-    if (layout) return { ...booted, layout };
-  }
-  const layout = layoutOfZoneinfo(zoneinfo, build, setting.nodes, setting.kernel);
-  const again = boot({ platform: platformOfLayout(layout, build.arch, zoneinfo.path), parameters: {} }, setting);
-  return reshaped ? again : { ...again, layout };
-}
-
-/** A stated total stands too, on the same terms. */
-function bootMapped(blueprint: Blueprint, { description, memTotal }: Evidence, setting: Setting): BootResult {
-  const booted = boot(blueprint, setting);
-  if (description || reshapesMemory(setting.added)) return booted;
-  return { ...booted, layout: withStatedTotal(booted.layout, memTotal, blueprint.loggedTotal, setting.notes) };
-}
-
-/** What the files give, and for the rest what their zoneinfo implies. */
-function sysctlsOf(
-  evidence: Evidence,
-  blueprint: Blueprint | undefined,
-  layout: MachineLayout,
-  notes: string[],
-): SysctlValues {
-  const given = { ...evidence.sysctl, ...blueprint?.sysctl };
-  const { zoneNames, pageShift } = layout.geometry;
-  const cpusOn = (id: number): number => layout.nodes.find((node) => node.id === id)?.cpus.length || cpuCountOf(layout);
-  const inferred = evidence.zoneinfo ? inferSysctls(evidence.zoneinfo, pageShift, cpusOn) : {};
-  const used = Object.entries(inferred).filter(([key]) => !(key in given));
-  if (used.length > 0) {
-    notes.push(`inferred ${used.map(([key, value]) => `vm.${key}=${value}`).join(", ")} from the zoneinfo (--set)`);
-  }
-  const ratios = given.lowmem_reserve_ratio;
-  // Kernels before 4.17 keep no ratio for their highest zone.
-  return {
-    ...inferred,
-    ...given,
-    ...(ratios && { lowmem_reserve_ratio: zoneNames.map((_, index) => ratios[index] ?? 0) }),
-  };
-}
-
 function noMap(name: string, { nearMiss }: Evidence): InputError {
   const mend = "give a zoneinfo, a boot log from its start, a .dtb or a YAML description";
   return nearMiss ?? new InputError(name, "found no memory map", mend);
 }
 
-function parseTypedCmdline(cmdline: string, notes: string[]): BootParameters {
-  const idle = idleWords(cmdline);
-  if (idle.length > 0)
-    notes.push(`--cmdline: passed over ${idle.map((word) => quoted(word)).join(", ")}, which is not simulated`);
-  return parseBootParameters(cmdline, (cause, hint) => {
+function parseTypedCmdline(cmdline: string, arch: ArchName, notes: string[]): BootParameters {
+  notes.push(...noteIdleWords(cmdline, arch, "--cmdline"));
+  const parameters = parseBootParameters(cmdline, (cause, hint) => {
     throw new InputError("--cmdline", cause, hint);
   });
+  return inForceOn(arch, parameters);
 }
 
 /** Boots whatever the evidence describes. */
@@ -192,16 +120,13 @@ export function assembleMachine(
   if (zoneinfo) checkAgainstFolder(zoneinfo, evidence, build.geometry.pageShift, notes);
   const kernel = options.kernel ?? blueprint?.kernel ?? (description ? DEFAULT_KERNEL : chooseKernel(evidence, notes));
   const nodes = buildTopology(factsOf(evidence, blueprint, options.cpusPerNode ? [] : notes), options, name, notes);
-  const added = parseTypedCmdline(options.cmdline ?? "", notes);
-  const setting = { kernel, nodes, added, notes };
-  const booted = zoneinfo
-    ? bootMeasured(zoneinfo, build, blueprint, setting)
-    : blueprint && bootMapped(blueprint, evidence, setting);
+  const added = parseTypedCmdline(options.cmdline ?? "", build.arch, notes);
+  const setting = { evidence, blueprint, build, kernel, nodes, added, notes };
+  const booted = bootEvidence(setting);
   if (!booted) throw noMap(name, evidence);
   const { layout, ...early } = booted;
-  layout.transparentHugepages &&=
-    added.transparentHugepages ?? evidence.transparentHugepages ?? evidence.parameters?.transparentHugepages ?? true;
-  const sysctl = sysctlsOf(evidence, blueprint, layout, notes);
+  const { sysctl, derivesMinimum } = sysctlsOf(setting, layout);
+  notes.push(...noteCrowding(layout, evidence.usage));
   const hasSnapshot = (evidence.buddyinfo ?? evidence.pagetypeinfo) !== undefined && !reshapesMemory(added);
   const fromSnapshot = options.fromSnapshot === "if it has one" ? hasSnapshot : options.fromSnapshot;
   return {
@@ -213,7 +138,7 @@ export function assembleMachine(
     sysctl,
     notes,
     early,
-    reported: reshapesMemory(added) ? undefined : zoneinfo,
+    reported: reshapesMemory(added) || derivesMinimum ? undefined : zoneinfo,
     snapshot: fromSnapshot ? shapesOf(name, evidence, layout, notes) : undefined,
     usage: evidence.usage,
   };

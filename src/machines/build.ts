@@ -69,12 +69,7 @@ export function settleBuild(
     ["meminfo beside the zoneinfo", measuredPageShift(evidence)],
   ];
   const pageShift = settle(shiftClaims, "--page-size", pages, notes);
-  const { parameters, cmaTotal } = evidence;
-  const known = {
-    arch,
-    parameters,
-    cmaBytes: evidence.zoneinfo?.printed.has("cma") ? 0 : (cmaTotal ?? config?.cmaBytes),
-  };
+  const known = { arch, parameters: evidence.parameters };
   if (pageShift === undefined || flags.pageSize || (arch ? pageShiftsOf(arch) : PAGE_SHIFTS).includes(pageShift)) {
     return { ...known, pageShift };
   }

@@ -7,7 +7,9 @@ import { archIn, isKernelConfig, type KernelConfig, parseKernelConfig, releaseIn
 import { cmdlineIn } from "../formats/machine/cmdline.js";
 import {
   type CheckedDescription,
+  DESCRIPTION_FORMAT,
   declaresDescription,
+  isNamedAsDocument,
   parseDescription,
   resemblesDescription,
 } from "../formats/machine/description.js";
@@ -16,7 +18,7 @@ import { isBuddyinfo, isPagetypeinfo } from "../formats/machine/free-counts.js";
 import { hugePagesIn, multiGenIn } from "../formats/machine/mm-switches.js";
 import { isNodeList, parseNodeLists } from "../formats/machine/node-lists.js";
 import { type Source, sourceOf } from "../formats/machine/source.js";
-import { isSysctls, parseSysctlFile } from "../formats/machine/sysctls.js";
+import { isSysctls, parseSysctlFiles } from "../formats/machine/sysctls.js";
 import type { TopologyFacts } from "../formats/machine/topology.js";
 import { meminfoIn, usageIn } from "../formats/machine/usage.js";
 import { isZoneinfo, parseZoneinfo, type Zoneinfo } from "../formats/machine/zoneinfo.js";
@@ -57,6 +59,8 @@ export interface Evidence {
   nearMiss?: InputError;
 }
 
+const USUAL_DESCRIPTION = /^machine\./;
+
 const RECOGNISERS: readonly ((source: Source) => unknown)[] = [
   declaresDescription,
   isBootLog,
@@ -80,7 +84,9 @@ export function isMachineFile({ path, bytes }: MachineFile): boolean {
   const source = sourceOf(path, decodeText(bytes));
   return (
     RECOGNISERS.some((recognise) => recognise(source)) ||
-    (/\.ya?ml$/.test(path) && /^(memory|nodes):/m.test(decodeText(bytes)))
+    (isNamedAsDocument(source) && USUAL_DESCRIPTION.test(basename(path))) ||
+    // Results and other programs' JSON have such keys too.
+    (/\.ya?ml$/.test(path) && /^(?:\{(?:.*,)? ?)?(?:memory|nodes):/m.test(decodeText(bytes)))
   );
 }
 
@@ -126,20 +132,35 @@ function readMaps(files: readonly MachineFile[], sources: readonly Source[]): Ev
     ({ path, bytes }) => parseFdt(path, bytes),
     (tree) => tree.path,
   );
+  return { zoneinfo, bootLog, deviceTree };
+}
+
+/** The files that are descriptions, and the one that counts. Beside another memory map, it must declare its format. */
+function readDescriptions(
+  files: readonly MachineFile[],
+  sources: readonly Source[],
+  hasMap: boolean,
+  notes: string[],
+): { description?: CheckedDescription; paths: string[] } {
   const declared = sources.filter(declaresDescription);
-  const described = declared.length > 0 || zoneinfo || bootLog || deviceTree ? declared : sources.filter(mayDescribe);
-  const paths = new Set(described.map(({ path }) => path));
+  const undeclared = sources.filter((source) => !declared.includes(source) && !source.isKernelOutput);
+  const [alike, named] = [undeclared.filter(resemblesDescription), undeclared.filter(isNamedAsDocument)];
+  const taken = declared.length > 0 || hasMap ? declared : alike.length > 0 ? alike : named;
+  const passedOver = named.filter(
+    (source) => !taken.includes(source) && (alike.includes(source) || USUAL_DESCRIPTION.test(basename(source.path))),
+  );
+  for (const { path } of passedOver) {
+    notes.push(
+      `${path}: passed over; beside another memory map, a description needs \`format: ${DESCRIPTION_FORMAT}\``,
+    );
+  }
   const description = sole(
-    files.filter(({ path }) => paths.has(path)),
-    /^machine\./,
+    files.filter((file) => taken.some(({ path }) => path === file.path)),
+    USUAL_DESCRIPTION,
     ({ path, bytes }) => parseDescription(path, decodeText(bytes)),
     JSON.stringify,
   );
-  return { zoneinfo, bootLog, deviceTree, description };
-}
-
-function mayDescribe(source: Source): boolean {
-  return resemblesDescription(source) && !source.isKernelOutput;
+  return { description, paths: [...taken, ...passedOver].map(({ path }) => path) };
 }
 
 function nearMissIn(sources: readonly Source[]): InputError | undefined {
@@ -169,24 +190,26 @@ function configOf(sources: readonly Source[], release: string | undefined): Kern
 
 /** Tells files apart by their content. One file may hold several kinds, as a pasted terminal session does. */
 export function weighFiles(files: readonly MachineFile[]): Evidence {
-  const sources = files
-    .filter((file) => !isFdt(file.bytes))
-    .map(({ path, bytes }) => sourceOf(path, decodeText(bytes)));
+  const texts = files.filter((file) => !isFdt(file.bytes)).map(({ path, bytes }) => sourceOf(path, decodeText(bytes)));
+  const notes: string[] = [];
+  const maps = readMaps(files, texts);
+  const { description, paths } = readDescriptions(files, texts, Object.values(maps).some(Boolean), notes);
+  // A description's lines may look like those of sysctl or of a command line.
+  const sources = texts.filter(({ path }) => !paths.includes(path));
   const first = <T>(find: (source: Source) => T | undefined, among: readonly Source[] = sources): T | undefined =>
     among.map(find).find((found) => found !== undefined);
   const named = (name: RegExp): Source[] => [...sources.filter(({ path }) => name.test(basename(path))), ...sources];
   const nodeLists = sources.filter(isNodeList);
-  const maps = readMaps(files, sources);
   const cmdline = first(cmdlineIn, named(/^cmdline/)) ?? maps.bootLog?.cmdline;
   const release = maps.bootLog?.release ?? first(releaseIn, named(/^(osrelease|version|uname)/));
-  const notes: string[] = [];
   const config = configOf(sources, release);
   return {
     ...maps,
+    description,
     usage: usageIn(sources, maps.zoneinfo),
     buddyinfo: sources.find(isBuddyinfo),
     pagetypeinfo: sources.find(isPagetypeinfo),
-    sysctl: Object.assign({}, ...sources.filter(isSysctls).map((source) => parseSysctlFile(source, notes))),
+    sysctl: parseSysctlFiles(sources.filter(isSysctls), notes),
     topology: nodeLists.length > 0 ? parseNodeLists(nodeLists) : undefined,
     parameters: cmdline === undefined ? undefined : parseBootParameters(cmdline),
     config,

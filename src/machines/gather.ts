@@ -1,16 +1,18 @@
 import { closeSync, existsSync, openSync, readdirSync, readSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { constants, gunzipSync } from "node:zlib";
 import { InputError } from "../base/errors.js";
-import { fileError, isGzip, readBytes, refusePacked } from "../formats/files.js";
+import { decodeText, fileError, isGzip, readBytes, refusePacked } from "../formats/files.js";
+import { showsMemoryMap } from "../formats/machine/boot-log/read.js";
 import { SYSCTL_KEYS } from "../formats/machine/sysctls.js";
 import { isMachineFile, type MachineFile } from "./evidence.js";
 
 const MAX_FOLDER_ENTRIES = 200_000;
-/** How much of a file in a folder is looked at to tell its kind. A syslog has other lines before the kernel's. */
+/** How much of a file in a folder is looked at to tell its kind. */
 const SNIFF_BYTES = 64 * 1024;
 /** Settings that may not be in force, other programs' files, and the command line of each process. */
-const PASSED_OVER = /^(etc|usr|lib|node_modules|\..*)$|(^|\/)proc\/\d+$/;
+const PASSED_OVER = /(^|\/)(etc|usr|lib|node_modules|\.[^/]*|proc\/\d+)$/;
+const LOG_NAME = /^(?:messages|syslog|dmesg|journal|kern|console)|\.log\b/;
 const SYSFS_NODES = "/sys/devices/system/node";
 
 function pathsUnder(folder: string): string[] {
@@ -63,10 +65,35 @@ function recognised(paths: readonly string[]): MachineFile[] {
   });
 }
 
+function isLongLog(path: string): boolean {
+  const head = sniff(path);
+  if (head?.length !== SNIFF_BYTES) return false;
+  return LOG_NAME.test(basename(path)) || /^.{0,20}\d\d:\d\d:\d\d/.test(decodeText(head));
+}
+
+/** A syslog may have any number of other lines before a boot's. The newest that has one will do. */
+function lateBootLog(paths: readonly string[]): MachineFile[] {
+  for (const path of paths.filter(isLongLog).sort((a, b) => statSync(b).mtimeMs - statSync(a).mtimeMs)) {
+    try {
+      const bytes = readBytes(path);
+      if (showsMemoryMap(decodeText(bytes))) return [{ path, bytes }];
+    } catch (error) {
+      // A log that is too large or damaged is not known to matter, so it must not stop the other files.
+      if (!(error instanceof InputError)) throw error;
+    }
+  }
+  return [];
+}
+
+function filesAmong(paths: readonly string[]): MachineFile[] {
+  const files = recognised(paths);
+  return files.some(({ bytes }) => showsMemoryMap(decodeText(bytes))) ? files : [...files, ...lateBootLog(paths)];
+}
+
 /** The file at `path`, or the machine's files in that folder and below. */
 export function filesAt(path: string): MachineFile[] {
   try {
-    if (statSync(path).isDirectory()) return recognised(pathsUnder(path));
+    if (statSync(path).isDirectory()) return filesAmong(pathsUnder(path));
     const bytes = readBytes(path);
     refusePacked(path, bytes);
     if (bytes.length === 0) throw new InputError(path, "the file is empty", "copy a file of /proc with cat");

@@ -3,10 +3,18 @@ import type { MachineDescription } from "../formats/machine/description.js";
 import { cpuCountOf, type MachineLayout, pagesIn } from "../linux/memory/layout.js";
 import type { ResolvedMachine } from "./assemble.js";
 
+/** Firmware takes a little from the first node. */
+const SIZE_TOLERANCE = 0.1;
+
+export function differInSize({ nodes }: MachineLayout): boolean {
+  const sizes = nodes.map(({ memory }) => pagesIn(memory));
+  return Math.min(...sizes) < (1 - SIZE_TOLERANCE) * Math.max(...sizes);
+}
+
 /** Nodes that are alike, and whose CPUs all use local pages, share no lock and do the same. */
 export function copiesIn(layout: MachineLayout, cpus: number): number {
   const { nodes } = layout;
-  const alike = nodes.every((node) => node.cpus.length === nodes[0].cpus.length && node.memory.length > 0);
+  const alike = !differInSize(layout) && nodes.every((node) => node.cpus.length === nodes[0].cpus.length);
   return alike && cpus === cpuCountOf(layout) ? nodes.length : 1;
 }
 

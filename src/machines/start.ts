@@ -1,10 +1,9 @@
 import { type Zoneinfo, type ZoneReport, zoneLabel } from "../formats/machine/zoneinfo.js";
-import { foldDeltas, modFreePages } from "../linux/alloc/counters.js";
 import type { Cpu } from "../linux/alloc/cpu.js";
-import { deriveAll, idleSysctls, writeSysctls } from "../linux/alloc/derive.js";
-import { type BootSettings, bringUp, emptyMachine, zoneFor } from "../linux/boot/bring-up.js";
+import { idleSysctls, writeSysctls } from "../linux/alloc/derive.js";
+import { type BootSettings, bringUp, zoneFor } from "../linux/boot/bring-up.js";
+import { countPages } from "../linux/boot/count-pages.js";
 import { applySnapshot } from "../linux/boot/snapshot.js";
-import { type MachineLayout, pagesIn } from "../linux/memory/layout.js";
 import type { Machine } from "../linux/memory/machine.js";
 import { Watermark, type Zone } from "../linux/memory/zone.js";
 import { runAlone } from "../linux/sync/port.js";
@@ -84,19 +83,6 @@ export function startMachine(resolved: ResolvedMachine, settings: BootSettings =
     warnings.push(`${unplaced} of the snapshot's free pages do not fit in the managed memory`);
   runAlone(writeSysctls(cpu, settings.sysctl ?? {}));
   return { cpu, warnings };
-}
-
-function countPages(layout: MachineLayout, settings: BootSettings = {}): Cpu {
-  const cpu = emptyMachine(layout, settings);
-  for (const each of layout.zones) {
-    const zone = zoneFor(cpu.machine, each);
-    zone.managed.value = pagesIn(each.managed);
-    modFreePages(cpu, zone, zone.managed.value);
-    foldDeltas(cpu, zone, cpu.pagesets[zone.id]);
-  }
-  deriveAll(cpu);
-  runAlone(writeSysctls(cpu, settings.sysctl ?? {}));
-  return cpu;
 }
 
 /** A machine with its sysctls, marks and pcp limits, but no page to allocate. Free lists take seconds for each TiB. */

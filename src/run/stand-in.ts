@@ -10,7 +10,7 @@ import { USES, type Usage, usageBy } from "../linux/boot/fill-plan.js";
 import { type NodeLayout, pagesIn } from "../linux/memory/layout.js";
 import type { Machine } from "../linux/memory/machine.js";
 import { parseSysctls } from "../linux/memory/sysctl-values.js";
-import { copiesIn, partOf } from "../machines/part.js";
+import { copiesIn, differInSize, partOf } from "../machines/part.js";
 import { type ResolvedMachine, resolveMachine } from "../machines/resolve.js";
 import { sizeUpMachine } from "../machines/start.js";
 import { MAPPING_PAGES } from "../workloads/builtin/page-fault.js";
@@ -99,8 +99,8 @@ function obstacleInMachine(scenario: Scenario, machine: Outline, cpus: number, s
   const rooms = nodes.map((node) => roomOn(node, machine, scenario));
   const [mapping, nodeCpus] = [mappingOf(scenario), cpus / nodes.length];
   const normal = sumOf(zones, ({ name, present }) => (name === "Normal" ? pagesIn(present) : 0)) - pagesIn(cma);
+  if (differInSize(machine.layout)) return "the nodes differ in size";
   if (copiesIn(machine.layout, cpus) < nodes.length) return "the nodes do not all run as many CPUs";
-  if (differ(nodes.map(({ memory }) => pagesIn(memory)))) return "the nodes differ in size";
   if (zone_reclaim_mode || numa_balancing) return "zone_reclaim_mode and numa_balancing act between nodes";
   if (normal < (1 - TOLERANCE) * sumOf(nodes, ({ memory }) => pagesIn(memory)))
     return "much of the memory is in CMA or outside ZONE_NORMAL";

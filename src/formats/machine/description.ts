@@ -6,7 +6,7 @@ import { ARCH_NAMES } from "../../linux/boot/architectures.js";
 import { ZONE_NAMES } from "../../linux/memory/layout.js";
 import type { Source } from "./source.js";
 
-const FORMAT = "zonelock-machine/1";
+export const DESCRIPTION_FORMAT = "zonelock-machine/1";
 
 const BYTES_HINT = "expected bytes, such as 512M, 1.5G or 0x80000000";
 const bytes = z.union(
@@ -35,7 +35,7 @@ const node = z.strictObject({
 
 /** The machine description that docs/machines.md explains. */
 export const machineDescriptionSchema = z.strictObject({
-  format: z.literal(FORMAT).optional(),
+  format: z.literal(DESCRIPTION_FORMAT).optional(),
   name: z.string().optional(),
   arch: z.enum(ARCH_NAMES).optional(),
   pageSize: bytes.optional(),
@@ -86,7 +86,11 @@ export function declaresDescription({ lines }: Source): boolean {
 }
 
 export function resemblesDescription({ lines }: Source): boolean {
-  return lines.some((line) => /^(\{ ?)?"?(memory|nodes|arch)"? ?:/i.test(line));
+  return lines.some((line) => /^(?:\{(?:.*,)? ?)?"?(?:memory|nodes|arch)"? ?:/i.test(line));
+}
+
+export function isNamedAsDocument({ path }: Source): boolean {
+  return /\.(?:ya?ml|json)(?:\.gz)?$/i.test(path);
 }
 
 /** Reads a description in YAML or JSON. */

@@ -22,7 +22,7 @@ export function isSysctls(source: Source): boolean {
 }
 
 /** A number that the machine's own kernel took is no fault of the file, even if ours would refuse it. */
-export function parseSysctlFile(source: Source, notes: string[]): SysctlValues {
+function parseSysctlFile(source: Source, notes: string[]): SysctlValues {
   const values: SysctlValues = {};
   for (const [index, line] of namedLines(source).entries()) {
     const [, key, value] = SYSCTL_LINE.exec(line) ?? [];
@@ -34,4 +34,26 @@ export function parseSysctlFile(source: Source, notes: string[]): SysctlValues {
     }
   }
   return values;
+}
+
+/** How sure it is that a file's values are in force: /proc/sys, `sysctl`'s output, any other, and last a wish. */
+function rankOf({ path }: Source): number {
+  if (SYSCTL_PATH.test(path)) return 3;
+  if (/\.conf(?:\.\w+)?$/.test(path)) return 0;
+  return /(?:^|\/)sysctl[^/]*$/.test(path) ? 2 : 1;
+}
+
+/** Where files disagree the surest holds, and the others are noted. */
+export function parseSysctlFiles(sources: readonly Source[], notes: string[]): SysctlValues {
+  const files = sources
+    .toSorted((a, b) => rankOf(a) - rankOf(b))
+    .map((source) => ({ path: source.path, values: parseSysctlFile(source, notes) }));
+  const taken: SysctlValues = Object.assign({}, ...files.map(({ values }) => values));
+  for (const key of Object.keys(taken) as (keyof SysctlValues)[]) {
+    const [winner, ...others] = files.filter(({ values }) => key in values).reverse();
+    for (const { path, values } of others.filter((other) => String(other.values[key]) !== String(taken[key]))) {
+      notes.push(`${path} has ${key}=${values[key]}, but ${winner.path} has ${taken[key]}; took ${taken[key]} (--set)`);
+    }
+  }
+  return taken;
 }

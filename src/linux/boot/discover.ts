@@ -1,6 +1,4 @@
 import { InputError } from "../../base/errors.js";
-import { enforceLimit } from "../../base/limits.js";
-import { pagesIn } from "../memory/layout.js";
 import { ADDRESS_MAX, hex, MIB } from "./addresses.js";
 import { ARCHITECTURES, type ArchName } from "./architectures.js";
 import { BIOS_AREAS, type FirmwareRange, usableRanges } from "./e820.js";
@@ -30,7 +28,6 @@ function checkSize(memblock: Memblock, source: string): void {
   if (memblock.memory.totalSize < SMALLEST_MACHINE) {
     throw new InputError(source, "the machine has under 4 MiB of usable memory", "check its ranges and any mem=");
   }
-  enforceLimit("pages", pagesIn(memblock.pfnRanges()), source, "cut the machine down with --cmdline mem=SIZE");
   if (top > ADDRESS_LIMIT) {
     throw new InputError(source, `memory ends at ${hex(top)}, past 56 address bits`, "check its ranges");
   }

@@ -1,5 +1,7 @@
 // How much of each zone a machine that has run for a while spends on what.
 import { sumOf } from "../../base/math.js";
+import { formatSize } from "../../base/units.js";
+import { type MachineLayout, pagesIn } from "../memory/layout.js";
 import { Watermark, type Zone, ZoneType } from "../memory/zone.js";
 
 /** The order in which a zone's movable memory is dealt out. */
@@ -29,6 +31,27 @@ export function cacheUsage(zone: Zone, pages: number, reports: readonly Reported
 /** Without some room in them, no kernel allocation of the run could succeed. */
 const MOST_UNMOVABLE = 0.9;
 
+/** The share of the kernel's zones that goes to the `overall` share of all memory, as far as it fits. */
+function fittingShare(overall: number, allPages: number, kernelPages: number): number {
+  return Math.min((overall * allPages) / kernelPages, Math.max(overall, MOST_UNMOVABLE));
+}
+
+/** A note, if a fill would have to leave out some of the kernel memory that a meminfo counts. */
+export function noteCrowding({ zones, geometry }: MachineLayout, reports: readonly ReportedUsage[] = []): string[] {
+  const usage = reports.find((report) => !report.zone)?.usage;
+  if (!usage) return [];
+  const managed = (names: readonly string[]): number =>
+    sumOf(zones, (zone) => (names.includes(zone.name) ? pagesIn(zone.managed) : 0));
+  const kernelPages = managed(["DMA", "DMA32", "Normal"]);
+  const allPages = kernelPages + managed(["HighMem", "Movable"]);
+  const overall = (usage.slab + usage.kernel) / sumOf(USES, (use) => usage[use]);
+  const leftOut = Math.round(overall * allPages - fittingShare(overall, allPages, kernelPages) * kernelPages);
+  const size = formatSize(leftOut * 2 ** geometry.pageShift);
+  return leftOut > 0
+    ? [`${size} of meminfo's kernel memory does not fit below HighMem and Movable; --fill leaves it out`]
+    : [];
+}
+
 /** Moves the whole machine's share of slab and kernel memory to the zones that can hold it, as far as it fits. */
 function shareUnmovable(zone: Zone, usage: Usage): void {
   const holds = ({ type }: Zone): boolean => type < ZoneType.HighMem;
@@ -37,8 +60,7 @@ function shareUnmovable(zone: Zone, usage: Usage): void {
   const [unmovable, movable] = [usage.slab + usage.kernel, sumOf(MOVABLE_USES, (use) => usage[use])];
   if (unmovable === 0 || movable === 0) return;
   const overall = unmovable / (unmovable + movable);
-  const crowded = (overall * managed(zones)) / managed(zones.filter(holds));
-  const share = holds(zone) ? Math.min(crowded, Math.max(overall, MOST_UNMOVABLE)) : 0;
+  const share = holds(zone) ? fittingShare(overall, managed(zones), managed(zones.filter(holds))) : 0;
   for (const use of ["slab", "kernel"] as const) usage[use] *= (share / (1 - share)) * (movable / unmovable);
 }
 

@@ -3,7 +3,6 @@ import type { NodeLayout } from "../memory/layout.js";
 import { type AddressRange, alignDown, alignUp, GIB, higher, KIB, lower, MIB } from "./addresses.js";
 import { ARCHITECTURES, type ArchName } from "./architectures.js";
 import type { Memblock } from "./memblock.js";
-import type { BootParameters } from "./parameters.js";
 import { dmaLimit, type Platform } from "./platform.js";
 import { memmapSize, sectionsByNode } from "./sparse.js";
 
@@ -48,15 +47,6 @@ export function reserveImage(memblock: Memblock, platform: Platform): AddressRan
 
 export function tooSmall(platform: Platform): InputError {
   return new InputError(platform.source, "the kernel does not fit in this memory", "give more memory or reserve less");
-}
-
-/** `reserve_crashkernel`. As in the kernel, an area that does not fit is left out. */
-export function reserveCrashKernel(memblock: Memblock, platform: Platform, parameters: BootParameters): void {
-  const ram = alignUp(memblock.memory.totalSize, 128n * MIB);
-  const size = parameters.crashkernel?.find((rule) => ram >= rule.ram.start && ram < rule.ram.end)?.size;
-  if (!size) return;
-  const align = 16n * MIB;
-  if (memblock.alloc(size, { align, max: dmaLimit(platform) }) === undefined) memblock.alloc(size, { align });
 }
 
 /** `alloc_large_system_hash`: a pointer for each 8 KiB of memory for dentries, half that for inodes, less when huge. */

@@ -1,5 +1,6 @@
 import { quoted } from "../../base/errors.js";
 import { ADDRESS_MAX, type AddressRange } from "./addresses.js";
+import { ARCHITECTURES, type ArchName } from "./architectures.js";
 import type { FirmwareRange } from "./e820.js";
 
 export type CoreSize = { bytes: bigint } | { percent: number };
@@ -8,6 +9,8 @@ export type CoreSize = { bytes: bigint } | { percent: number };
 interface CrashRule {
   ram: AddressRange;
   size: bigint;
+  /** After `@` */
+  base?: bigint;
 }
 
 /** The words of a kernel command line that shape memory. */
@@ -27,6 +30,9 @@ export interface BootParameters {
   /** `numa_cma=`, by node id. */
   cmaOfNode?: Map<number, bigint>;
   crashkernel?: CrashRule[];
+  /** `crashkernel=` with `,high` and with `,low` */
+  crashHigh?: bigint;
+  crashLow?: bigint;
   vmalloc?: bigint;
   transparentHugepages?: boolean;
   /** `nr_cpus=` and `nosmp` */
@@ -105,17 +111,24 @@ function readCma(value: Scanner, found: BootParameters): void {
   found.cma = { size, within: base || limit ? [{ start: base ?? 0n, end: limit ?? (base ?? 0n) + size }] : [] };
 }
 
-/** `parse_crashkernel`: a size, or `from-[to]:size,...`. Where the area goes is not modelled. */
+/** `parse_crashkernel`: a size or `from-[to]:size,...`, either with `@base`; or a size with `,high` or `,low`. */
 function readCrashKernel(value: Scanner, found: BootParameters): void {
-  const isMainArea = !/^(auto|no)$|,(low|cma)$/.test(value.rest);
-  value.rest = isMainArea ? value.rest.replace(/@.*|,high$/, "") : "";
-  if (!isMainArea) return;
+  const [suffix] = /^(?:auto|no)$|,(?:high|low|cma)$/.exec(value.rest) ?? [];
+  if (suffix === ",high" || suffix === ",low") found[suffix === ",high" ? "crashHigh" : "crashLow"] = value.size();
+  if (suffix) {
+    value.rest = "";
+    return;
+  }
   found.crashkernel = value.list(() => {
     const first = value.size();
     if (!value.takes("-")) return { ram: { start: 0n, end: ADDRESS_MAX }, size: first };
     const end = value.rest.startsWith(":") ? ADDRESS_MAX : value.size();
     return { ram: { start: first, end }, size: value.sizeAfter(":") ?? 0n };
   });
+  // Red Hat's kernels also take `@auto`.
+  const base = /^@\d/.test(value.rest) ? value.sizeAfter("@") : undefined;
+  value.rest = value.rest.replace(/^@.*/, "");
+  for (const rule of found.crashkernel) rule.base = base;
 }
 
 function readHugePages(value: Scanner, found: BootParameters): void {
@@ -162,9 +175,18 @@ function wordsOf(cmdline: string): string[] {
   return words.includes("--") ? words.slice(0, words.indexOf("--")) : words;
 }
 
-/** The words that set nothing here. */
-export function idleWords(cmdline: string): string[] {
-  return wordsOf(cmdline).filter((word) => Object.keys(parseBootParameters(word)).length === 0);
+/** Without the words that do nothing to such a machine. Only a device tree's own `cpuLimit` is ever applied. */
+export function inForceOn(arch: ArchName, parameters: BootParameters): BootParameters {
+  const { lowMemory, pc } = ARCHITECTURES[arch];
+  const idle = ["cpuLimit", ...(lowMemory ? [] : ["vmalloc"]), ...(pc ? [] : ["memmap", "exactMap"])];
+  return Object.fromEntries(Object.entries(parameters).filter(([key]) => !idle.includes(key)));
+}
+
+/** A note that names the words which set nothing here, if there are any. */
+export function noteIdleWords(cmdline: string, arch: ArchName, place: string): string[] {
+  const idle = wordsOf(cmdline).filter((word) => Object.keys(inForceOn(arch, parseBootParameters(word))).length === 0);
+  const list = idle.map((word) => quoted(word)).join(", ");
+  return idle.length > 0 ? [`${place}: passed over ${list}, which is not simulated`] : [];
 }
 
 /**
@@ -181,6 +203,21 @@ export function parseBootParameters(cmdline: string, complain?: (cause: string, 
 }
 
 /** Whether any of the parameters moves, adds or takes away memory. */
-export function reshapesMemory({ transparentHugepages, cpuLimit, ...others }: BootParameters): boolean {
+export function reshapesMemory({ transparentHugepages, ...others }: BootParameters): boolean {
   return Object.keys(others).length > 0;
+}
+
+/** Whether they change the memory map itself, and with it the size and place of all that the kernel keeps. */
+export function changesMap({ mem, memmap, exactMap }: BootParameters): boolean {
+  return (mem ?? memmap ?? exactMap) !== undefined;
+}
+
+export function asksForCrashKernel({ crashkernel, crashHigh }: BootParameters): boolean {
+  return (crashkernel ?? crashHigh) !== undefined;
+}
+
+/** The `added` words replace those of the same name. */
+export function withWords(own: BootParameters, added: BootParameters): BootParameters {
+  const { crashkernel, crashHigh, crashLow, ...others } = own;
+  return { ...(asksForCrashKernel(added) ? others : own), ...added };
 }

@@ -3,7 +3,7 @@ import { type AddressRange, GIB } from "./addresses.js";
 import type { ArchName, ZoneLimits } from "./architectures.js";
 import type { FirmwareRange } from "./e820.js";
 
-const LOCAL_DISTANCE = 10;
+export const LOCAL_DISTANCE = 10;
 const REMOTE_DISTANCE = 20;
 
 /** An SRAT memory entry, or a device tree's `memory` node. It may reach past the RAM that is fitted. */
@@ -13,13 +13,17 @@ export interface Affinity extends AddressRange {
 }
 
 /**
- * `kept` stays reserved, and `no-map` is also left out of the linear map. The other two are lent to movable requests:
- * `cma` is the default area, which `cma=` replaces, and `device-cma` is one device's own.
+ * `kept` and a `crash` kernel's area stay reserved, and `no-map` is also left out of the linear map. The other two are
+ * lent to movable requests: `cma` is the default area, which `cma=` replaces, and `device-cma` is any other.
  */
-export type ReservationUse = "kept" | "no-map" | "cma" | "device-cma";
+export type ReservationUse = "kept" | "crash" | "no-map" | "cma" | "device-cma";
 
 export function isCma({ use }: { use: ReservationUse }): boolean {
   return use === "cma" || use === "device-cma";
+}
+
+export function isDefaultCma({ use }: { use: ReservationUse }): boolean {
+  return use === "cma";
 }
 
 export interface Reservation extends AddressRange {
@@ -57,6 +61,8 @@ export interface Platform {
   floating: FloatingReservation[];
   /** The CMA area that the kernel was built to reserve if neither the firmware nor `cma=` asks for one. */
   defaultCma?: bigint;
+  /** The areas above are not yet all: a kernel that copies the default one to each node has still to do so. */
+  copiesCma?: boolean;
   /** These replace the architecture's. */
   zoneLimits?: ZoneLimits;
   /** Bytes of the kernel's image that stay after boot. */
@@ -69,7 +75,6 @@ export interface Platform {
   devices?: Affinity[];
   unaccepted?: AddressRange[];
   deferredInit?: boolean;
-  transparentHugepages?: boolean;
 }
 
 /** The first address that some device cannot reach. On arm64 that is where ZONE_DMA ends. */

@@ -1,10 +1,27 @@
 import { formatSize } from "../../base/units.js";
 import { isAtLeast, type KernelVersion } from "../../base/versions.js";
-import type { PfnRange, ZoneLayout } from "../memory/layout.js";
-import { ADDRESS_MAX, type AddressRange, alignUp, framesWithin, GIB, hex, higher, lower } from "./addresses.js";
+import { clipRanges, type PfnRange, type ZoneLayout } from "../memory/layout.js";
+import {
+  ADDRESS_MAX,
+  type AddressRange,
+  alignUp,
+  bytesIn,
+  framesWithin,
+  GIB,
+  hex,
+  higher,
+  lower,
+} from "./addresses.js";
 import type { Memblock } from "./memblock.js";
 import type { BootParameters } from "./parameters.js";
-import { dmaLimit, type FloatingReservation, isCma, type Platform, type Reservation } from "./platform.js";
+import {
+  dmaLimit,
+  type FloatingReservation,
+  isCma,
+  isDefaultCma,
+  type Platform,
+  type Reservation,
+} from "./platform.js";
 import { MemblockFlag } from "./region-set.js";
 
 function claim(memblock: Memblock, { start, end, use }: Reservation): void {
@@ -59,12 +76,21 @@ function cmaWindows({ start, end }: AddressRange, kernel: KernelVersion, node?: 
   ];
 }
 
-/** `dma_numa_cma_reserve`. Unless told otherwise, Linux 7.3 gives each of several nodes an area like the default one. */
+/** Unless told otherwise, Linux 7.3 gives each of several nodes an area like the default one. */
+export function copiesDefaultCma({ cmaPerNode, cmaOfNode }: BootParameters, kernel: KernelVersion): boolean {
+  return isAtLeast(kernel, "7.3") && cmaPerNode === undefined && !cmaOfNode;
+}
+
+/** The size of the area that the command line asks for on a node. */
+export function cmaAskedOn(node: number, { cmaPerNode = 0n, cmaOfNode }: BootParameters): bigint {
+  return cmaOfNode?.get(node) || cmaPerNode;
+}
+
+/** `dma_numa_cma_reserve` */
 function nodeAreas(nodes: number[], defaultSize: bigint, parameters: BootParameters, kernel: KernelVersion): Wanted[] {
-  const { cmaPerNode, cmaOfNode } = parameters;
-  const copiesDefault = isAtLeast(kernel, "7.3") && nodes.length > 1 && !cmaOfNode;
+  const copiesDefault = nodes.length > 1 && copiesDefaultCma(parameters, kernel);
   return nodes.map((node) => ({
-    size: cmaOfNode?.get(node) || (cmaPerNode ?? (copiesDefault ? defaultSize : 0n)),
+    size: copiesDefault ? defaultSize : cmaAskedOn(node, parameters),
     within: cmaWindows(EVERYWHERE, kernel, node),
     use: "device-cma",
   }));
@@ -79,16 +105,21 @@ export function reserveFloating(
   notes: string[],
 ): Reservation[] {
   const wanted: Wanted[] = platform.floating.filter(({ use }) => use !== "cma" || !parameters.cma);
-  if (parameters.cma || ![...platform.reserved, ...platform.floating].some(isCma)) {
+  if (parameters.cma || ![...platform.reserved, ...platform.floating].some(isDefaultCma)) {
     const { size, within } = parameters.cma ?? { size: platform.defaultCma ?? 0n, within: [] };
     // arm64 and riscv keep it where every device reaches it.
     const reach = { start: 0n, end: ["arm64", "riscv64"].includes(platform.arch) ? dmaLimit(platform) : ADDRESS_MAX };
     wanted.push({ size, within: within.length > 0 ? within : [...cmaWindows(reach, kernel), EVERYWHERE], use: "cma" });
   }
   const nodes = [...new Set(memblock.memory.regions.map(({ node }) => node))].sort((a, b) => a - b);
-  return [...wanted, ...nodeAreas(nodes, parameters.cma?.size ?? 0n, parameters, kernel)]
-    .flatMap((area) => place(memblock, area, platform, notes))
-    .filter(isCma);
+  for (const node of parameters.cmaOfNode?.keys() ?? []) {
+    if (!nodes.includes(node)) notes.push(`numa_cma= names node ${node}, which has no memory; left its area out`);
+  }
+  const placeAll = (areas: Wanted[]): Reservation[] => areas.flatMap((area) => place(memblock, area, platform, notes));
+  const placed = placeAll(wanted);
+  const defaults = [...(parameters.cma ? [] : platform.reserved), ...placed].filter(isDefaultCma);
+  const copied = parameters.cma || platform.copiesCma ? bytesIn(defaults) : 0n;
+  return [...placed, ...placeAll(nodeAreas(nodes, copied, parameters, kernel))].filter(isCma);
 }
 
 /** `cma_activate_area`: an area must be whole pageblocks of one zone. Any other stays reserved. */
@@ -106,7 +137,11 @@ export function activateCma(
     if (whole && inOneZone && active.every(([from, to]) => to <= start || end <= from)) active.push([start, end]);
     else {
       const address = hex(BigInt(start) << BigInt(pageShift));
-      notes.push(`the CMA area at ${address} is not whole pageblocks of its own in one zone, so it stays reserved`);
+      const isInMemory = zones.some((zone) => clipRanges(zone.present, start, end).length > 0);
+      const fate = isInMemory
+        ? "is not whole pageblocks of its own in one zone, so it stays reserved"
+        : "lies outside memory, so it is left out";
+      notes.push(`the CMA area at ${address} ${fate}`);
     }
   }
   return active;

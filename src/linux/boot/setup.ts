@@ -22,8 +22,9 @@ import {
 import { ARCHITECTURES } from "./architectures.js";
 import { type EarlyPageTable, earlyPageTable } from "./arm-sections.js";
 import { bootmemHandOver } from "./bootmem.js";
+import { reserveCrashKernel } from "./crash-kernel.js";
 import { ADDRESS_LIMIT, discoverMemory } from "./discover.js";
-import { allocateKernelData, reserveCrashKernel, reserveImage, tooSmall } from "./kernel-share.js";
+import { allocateKernelData, reserveImage, tooSmall } from "./kernel-share.js";
 import type { Memblock } from "./memblock.js";
 import { layOutNodes } from "./nodes.js";
 import type { BootParameters } from "./parameters.js";
@@ -41,11 +42,6 @@ export interface BootResult {
   lowMemoryEnd?: bigint;
   /** On 32-bit arm. */
   pageTable?: EarlyPageTable;
-}
-
-/** `hugepage_init` leaves huge pages off on a machine that manages under 512 MiB. */
-export function fitsHugePages(zones: readonly ZoneLayout[], pageShift: number): boolean {
-  return pagesIn(zones.flatMap((zone) => zone.managed)) * 2 ** pageShift >= 512 * 2 ** 20;
 }
 
 /** `find_low_pfn_range`, `adjust_lowmem_bounds`: what `vmalloc=` takes beyond its default comes out of low memory. */
@@ -118,6 +114,7 @@ export function bootPlatform(
   const { geometry } = platform;
   const arch = ARCHITECTURES[platform.arch];
   const memblock = discoverMemory(platform, parameters);
+  enforceLimit("pages", pagesIn(memblock.pfnRanges()), platform.source, "cut the machine down with --cmdline mem=SIZE");
   const lowMemoryEnd = lowMemoryEndOf(memblock, platform, parameters);
   memblock.currentLimit = lowMemoryEnd ?? memblock.currentLimit;
   const fixedCma = reserveFixed(memblock, platform, parameters);
@@ -127,7 +124,7 @@ export function bootPlatform(
   if (image && arch.pc) pinKernelNode(memblock, image);
   memblock.movableNode = parameters.movableNode ?? false;
   const floatingCma = reserveFloating(memblock, platform, parameters, kernel, notes);
-  reserveCrashKernel(memblock, platform, parameters);
+  reserveCrashKernel(memblock, platform, parameters, notes);
 
   const nodes = layOutNodes(topology, (id) => memblock.pfnRanges(id), kernel);
   const limits = { ...arch.zoneLimits, ...platform.zoneLimits, ...(lowMemoryEnd && { Normal: lowMemoryEnd }) };
@@ -141,7 +138,5 @@ export function bootPlatform(
   for (const zone of zones) zone.managed = intersectRanges([...handed, ...cma], zone.present);
 
   const layout = finishLayout(platform, nodes, [...zones, ...deviceZones(platform, memblock, nodes)], cma);
-  const wanted = parameters.transparentHugepages ?? platform.transparentHugepages ?? !arch.lowMemory;
-  layout.transparentHugepages = wanted && kernel !== "2.4" && fitsHugePages(zones, geometry.pageShift);
   return { layout, memblock, lowMemoryEnd, pageTable };
 }

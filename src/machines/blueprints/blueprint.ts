@@ -11,8 +11,6 @@ export interface Overrides {
   pageShift?: number;
   /** From /proc/cmdline, for a log that lacks its own. */
   parameters?: BootParameters;
-  /** From meminfo or the kernel's config, for a machine whose own map shows no CMA. */
-  cmaBytes?: number;
 }
 
 /** What a log says that its kernel manages in all. */
@@ -28,6 +26,8 @@ export interface Blueprint {
   topology: TopologyFacts;
   parameters: BootParameters;
   loggedTotal?: LoggedTotal;
+  /** Set if `platform` shows what came of the CMA words, even if that is nothing. */
+  cmaTotal?: bigint;
   kernel?: KernelVersion;
   sysctl?: SysctlValues;
   notes: string[];

@@ -33,17 +33,11 @@ function geometryFor(log: BootLog, arch: ArchName, pageShift: number | undefined
   return { ...geometry, zoneNames: ZONE_NAMES.filter((name) => name === "Movable" || log.zoneEnds.has(name)) };
 }
 
-/** The areas that the log shows, or shows to be missing, are not placed a second time. */
+/** The zones that the log shows already tell what `vmalloc=` did. */
 function parametersOf(log: BootLog, overrides: Overrides): BootParameters {
   const own = log.cmdline === undefined ? overrides.parameters : parseBootParameters(log.cmdline);
-  const { cma, cmaPerNode, cmaOfNode, crashkernel, vmalloc, ...parameters } = own ?? {};
-  const tellsCma = log.reserved.some(isCma) || log.totals?.cma !== undefined;
-  return {
-    ...parameters,
-    ...(!tellsCma && { cma, cmaPerNode, cmaOfNode }),
-    ...(!log.crashKernel && { crashkernel }),
-    ...(log.zoneEnds.size === 0 && log.counts.length === 0 && { vmalloc }),
-  };
+  const { vmalloc, ...parameters } = own ?? {};
+  return { ...parameters, ...(log.zoneEnds.size === 0 && log.counts.length === 0 && { vmalloc }) };
 }
 
 /** What the kernel listed is what those words left. */
@@ -123,6 +117,6 @@ export function blueprintOfBootLog(log: BootLog, overrides: Overrides): Blueprin
     notes.push(`the log does not tell its page size; assumed ${pageSize} (--page-size)`);
   }
   platform.kernelImage = log.totals?.image ?? (arch === "x86-64" ? typicalImage(arch, log.release) : undefined);
-  platform.defaultCma = log.totals?.cma ?? BigInt(overrides.cmaBytes ?? 0);
-  return { platform, topology: topologyOfLog(log, platform), parameters, loggedTotal: totalOf(log), notes };
+  const cmaTotal = log.totals?.cma ?? (log.reserved.some(isCma) ? bytesIn(log.reserved.filter(isCma)) : undefined);
+  return { platform, topology: topologyOfLog(log, platform), parameters, loggedTotal: totalOf(log), cmaTotal, notes };
 }

@@ -7,8 +7,8 @@ import { type AddressRange, GIB, higher, KIB, lower, MIB, overlap } from "../../
 import { ARCHITECTURES, type ArchName, geometryOf } from "../../linux/boot/architectures.js";
 import { enforceRangeLimit } from "../../linux/boot/discover.js";
 import type { FirmwareRange } from "../../linux/boot/e820.js";
-import { parseBootParameters } from "../../linux/boot/parameters.js";
-import type { Affinity, Platform, ReservationUse } from "../../linux/boot/platform.js";
+import { noteIdleWords, parseBootParameters } from "../../linux/boot/parameters.js";
+import { type Affinity, LOCAL_DISTANCE, type Platform, type ReservationUse } from "../../linux/boot/platform.js";
 import { type Geometry, ZONE_NAMES } from "../../linux/memory/layout.js";
 import { parseSysctl, type SysctlValues } from "../../linux/memory/sysctl-values.js";
 import type { Blueprint, Overrides } from "./blueprint.js";
@@ -133,6 +133,32 @@ function geometryFor(arch: ArchName, { description, placeOf }: CheckedDescriptio
   return { ...geometry, zoneNames: ZONE_NAMES.filter((name) => wanted.includes(name)) };
 }
 
+/** Notes on what the schema accepts, but cannot have the effect that its writer meant. */
+function doubtsAbout(checked: CheckedDescription, nodes: DescribedNode[], { map, geometry }: Platform): string[] {
+  const { description, placeOf } = checked;
+  const notes: string[] = [];
+  for (const [index, { cpus, distances, keys }] of nodes.entries()) {
+    if (typeof cpus === "string" && /^[1-9]\d*$/.test(cpus)) {
+      notes.push(`${placeOf(...keys, "cpus")}: in quotes this is the one CPU ${cpus}; a count has none`);
+    }
+    if (distances?.some((distance, to) => (distance === LOCAL_DISTANCE) !== (to === index))) {
+      const rule = `Linux takes only ${LOCAL_DISTANCE} from a node to itself, and more to any other`;
+      notes.push(`${placeOf(...keys, "distances")}: ${rule}; took these as they are`);
+    }
+  }
+  for (const key of ["reserved", "unaccepted"] as const) {
+    for (const [index, { start, size }] of (description[key] ?? []).entries()) {
+      if (start === undefined || map.some((ram) => ram.usable && overlap(ram, rangeOf({ start, size })))) continue;
+      notes.push(`${placeOf(key, index)}: this lies outside memory, so it has no effect`);
+    }
+  }
+  const bounded: string[] = geometry.zoneNames.filter((name) => name !== "Movable" && name !== "Device").slice(0, -1);
+  for (const name of Object.keys(description.zoneLimits ?? {}).filter((each) => !bounded.includes(each))) {
+    notes.push(`${placeOf("zoneLimits", name)}: this has no effect, as ${name} is the highest zone or is not built`);
+  }
+  return notes;
+}
+
 export function blueprintOfDescription(checked: CheckedDescription, source: string, overrides: Overrides): Blueprint {
   const { description, placeOf } = checked;
   const largePages = (overrides.pageShift ?? 12) > 12 || bytesOf(description.pageSize ?? 0) > 4n * KIB;
@@ -152,14 +178,14 @@ export function blueprintOfDescription(checked: CheckedDescription, source: stri
     devices: description.devices?.map((device) => ({ ...rangeOf(device), node: device.node ?? nodes[0].id })),
     unaccepted: description.unaccepted?.map(rangeOf),
     deferredInit: description.deferredInit,
-    transparentHugepages: description.transparentHugepages,
   };
   const notes =
     largePages && !overrides.arch && !description.arch ? ["assumed arm64, for its large pages (--arch)"] : [];
-  for (const { cpus, keys } of nodes) {
-    if (typeof cpus !== "string" || !/^[1-9]\d*$/.test(cpus)) continue;
-    notes.push(`${placeOf(...keys, "cpus")}: in quotes this is the one CPU ${cpus}; a count has none`);
-  }
+  const { cmdline = "", transparentHugepages } = description;
+  const parameters = parseBootParameters(cmdline, (cause) =>
+    notes.push(`${placeOf("cmdline")}: ${cause} in full; took what Linux would`),
+  );
+  notes.push(...noteIdleWords(cmdline, arch, placeOf("cmdline")), ...doubtsAbout(checked, nodes, platform));
   const sysctl: SysctlValues = {};
   for (const [key, value] of Object.entries(description.sysctl ?? {})) {
     Object.assign(sysctl, parseSysctl(key, value, placeOf("sysctl")));
@@ -167,9 +193,7 @@ export function blueprintOfDescription(checked: CheckedDescription, source: stri
   return {
     platform,
     topology: topologyOf(nodes, checked),
-    parameters: parseBootParameters(description.cmdline ?? "", (cause) =>
-      notes.push(`${placeOf("cmdline")}: ${cause} in full; took what Linux would`),
-    ),
+    parameters: { transparentHugepages, ...parameters },
     kernel: KERNEL_VERSIONS.find((version) => Number(version) === Number(description.kernel)),
     sysctl,
     notes,

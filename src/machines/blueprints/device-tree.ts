@@ -118,7 +118,6 @@ export function blueprintOfDeviceTree(fdt: Fdt, overrides: Overrides): Blueprint
     // A crash kernel's second window may lie outside every bank.
     affinity: [...ram.slice(-1).map(({ start, end }) => ({ start, end, node: affinity[0].node })), ...affinity],
     ...reservationsOf(fdt, geometry, notes),
-    defaultCma: BigInt(overrides.cmaBytes ?? 0),
     zoneLimits: arch === "arm64" ? arm64ZoneLimits(fdt, ram) : undefined,
   };
   const parameters = overrides.parameters ?? parseBootParameters(text(child(fdt.root, "chosen"), "bootargs") ?? "");

@@ -8,7 +8,6 @@ import { addressesOf, intersectRanges } from "../../linux/boot/addresses.js";
 import { ARCHITECTURES, type ArchName, geometryOf, pageShiftsOf } from "../../linux/boot/architectures.js";
 import { layOutNodes } from "../../linux/boot/nodes.js";
 import type { Platform, PlatformNode } from "../../linux/boot/platform.js";
-import { fitsHugePages } from "../../linux/boot/setup.js";
 import {
   type MachineLayout,
   type PfnRange,
@@ -108,7 +107,7 @@ export function checkAgainstFolder(
 
 export function layoutOfZoneinfo(
   zoneinfo: Zoneinfo,
-  { arch, geometry }: Build,
+  { geometry }: Build,
   topology: readonly PlatformNode[],
   kernel: KernelVersion,
 ): MachineLayout {
@@ -117,12 +116,11 @@ export function layoutOfZoneinfo(
   const memoryOf = (id: number): PfnRange[] =>
     zones.filter(({ node, name }) => node === id && name !== "Device").flatMap((zone) => zone.present);
   const nodes = layOutNodes(topology, memoryOf, kernel);
-  const huge = !ARCHITECTURES[arch].lowMemory && kernel !== "2.4" && fitsHugePages(zones, geometry.pageShift);
   return {
     geometry,
     nodes,
     zones: zones.filter((zone) => nodes.some(({ id }) => id === zone.node)),
-    transparentHugepages: huge,
+    transparentHugepages: false,
     ...(cma.length > 0 && { cma }),
   };
 }
@@ -170,15 +168,15 @@ export function withMeasuredCounts(
   return undefined;
 }
 
-/** The firmware map of a measured layout, so that it can boot again with another command line. */
-export function platformOfLayout(layout: MachineLayout, arch: ArchName, source: string): Platform {
+/** The firmware map of a layout, to boot it again. Unless it stays `measured`, boot estimates what the kernel keeps. */
+export function platformOfLayout(layout: MachineLayout, arch: ArchName, source: string, measured: boolean): Platform {
   const { geometry } = layout;
   const bytes = (range: PfnRange): { start: bigint; end: bigint } => addressesOf(range, geometry.pageShift);
   const zones = layout.zones.filter(({ name }) => name !== "Device");
   const affinity = layout.nodes.flatMap(({ id, memory }) => memory.map((range) => ({ ...bytes(range), node: id })));
   const endOf = (name: string): number =>
     Math.max(0, ...zones.filter((zone) => zone.name === name).map((zone) => zone.startPfn + zone.spanned));
-  const kept = zones.flatMap((zone) => subtractRanges(zone.present, zone.managed));
+  const kept = measured ? zones.flatMap((zone) => subtractRanges(zone.present, zone.managed)) : [];
   return {
     source,
     arch,
@@ -197,7 +195,6 @@ export function platformOfLayout(layout: MachineLayout, arch: ArchName, source: 
     movableStarts: new Map(
       zones.filter(({ name }) => name === "Movable").map(({ node, startPfn }) => [node, bytes([startPfn, 0]).start]),
     ),
-    measured: true,
-    transparentHugepages: layout.transparentHugepages,
+    measured,
   };
 }

@@ -75,7 +75,6 @@ export interface BootLog {
   fallback: Map<number, number[]>;
 
   reserved: At<Reservation>[];
-  crashKernel?: boolean;
   totals?: At<Totals>;
   initrdBytes?: bigint;
   /** What was given back after the `Memory:` line, by its name in the log. */

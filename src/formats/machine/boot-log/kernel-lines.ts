@@ -11,10 +11,9 @@ const DEFAULT_POOL = /^(?:linux,cma|cma|default)/i;
 
 function addArea(log: BootLog, start: bigint, mebibytes: string, use: ReservationUse, line: number): void {
   log.reserved.push({ start, end: start + BigInt(mebibytes) * MIB, use, line });
-  if (use === "kept") log.crashKernel = true;
 }
 
-/** The line after a pool's gives the name of its device tree node. */
+/** The line after a pool's names its owner: a device tree node, or hugetlb. */
 function namePool(log: BootLog, [name]: string[], line: number): void {
   const pool = log.reserved.at(-1);
   if (pool?.use === "cma" && pool.line === line - 1 && !DEFAULT_POOL.test(name)) pool.use = "device-cma";
@@ -61,17 +60,18 @@ const RESERVATION_RULES: readonly Rule[] = [
     (log, [at, size], line) => addArea(log, BigInt(at), size, "cma", line),
   ],
   [/initialized node (\S+), compatible id shared-dma-pool/i, namePool],
+  [/(hugetlb)_cma: reserved \d+ MiB on node/i, namePool],
   [
     /\bcma: (?:CMA: )?Reserved (\d+) MiB at (?:0x)?([\da-f]{8,16})\b/i,
     (log, [size, at], line) => addArea(log, BigInt(`0x${at}`), size, "cma", line),
   ],
   [
     /Reserving (\d+)MB of (?:low )?memory at (\d+)MB for crashkernel/i,
-    (log, [size, at], line) => addArea(log, BigInt(at) * MIB, size, "kept", line),
+    (log, [size, at], line) => addArea(log, BigInt(at) * MIB, size, "crash", line),
   ],
   [
     /crashkernel (?:low memory )?reserved: (0x[\da-f]+) - \w+ \((\d+) MB\)/i,
-    (log, [at, size], line) => addArea(log, BigInt(at), size, "kept", line),
+    (log, [at, size], line) => addArea(log, BigInt(at), size, "crash", line),
   ],
   [
     /reserved mem: (0x[\da-f]+)\.\.(0x[\da-f]+) \([1-9]\d* KiB\) (no)?map non-reusable/i,

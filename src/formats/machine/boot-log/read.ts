@@ -27,6 +27,11 @@ export function hasMemoryMap({ lines }: Source): boolean {
   return lines.some((line) => MAP_LINE.test(line));
 }
 
+/** As `hasMemoryMap`, but quick enough for a whole syslog. */
+export function showsMemoryMap(text: string): boolean {
+  return MAP_LINE.test(text);
+}
+
 export function isBootLog(source: Source): boolean {
   return hasMemoryMap(source) || source.lines.some((line) => COUNT_LINE.test(line));
 }
