@@ -1,3 +1,4 @@
+import { alignDown } from "../base/arena.js";
 import { InputError } from "../base/errors.js";
 import type { Locate } from "../base/schema.js";
 import { parseDuration } from "../base/units.js";
@@ -23,8 +24,12 @@ function checkIsolation(
     );
 }
 
+function groupOf(cpu: number, groups: readonly GroupPlan[]): GroupPlan | undefined {
+  return groups.find(({ firstCpu, cpus }) => cpu >= firstCpu && cpu < firstCpu + cpus);
+}
+
 function checkCpuOffline(cpu: number, machine: Machine, groups: readonly GroupPlan[], place: string): void {
-  const group = groups.find(({ firstCpu, cpus }) => cpu >= firstCpu && cpu < firstCpu + cpus);
+  const group = groupOf(cpu, groups);
   if (!group) throw new InputError(place, `the run has no CPU ${cpu}`, "name one that runs a workload");
   if (machine.cpuCount === 1) throw new InputError(place, "the machine's only CPU cannot go offline", "give it more");
   if (
@@ -79,4 +84,17 @@ export function planEvents(
   return events
     .map((event, index) => planEvent(event, machine, groups, (key) => locate(["events", index, key])))
     .sort((a, b) => a.atNs - b.atNs);
+}
+
+/** The CPUs that play one copy of a trace hand each other pages, so none can go on alone. */
+export function eventWarnings(events: readonly EventOptions[], groups: readonly GroupPlan[], locate: Locate): string[] {
+  return events.flatMap(({ offlineCpu: cpu }, index) => {
+    const group = cpu === undefined ? undefined : groupOf(cpu, groups);
+    if (cpu === undefined || !group?.trace) return [];
+    const width = group.trace.firstChunks.length;
+    const first = group.firstCpu + alignDown(cpu - group.firstCpu, width);
+    if (width === 1 || first + width > group.firstCpu + group.cpus) return [];
+    const place = locate(["events", index, "offlineCpu"]);
+    return `${place} ends the trace on all of CPUs ${first} to ${first + width - 1}, which play it together`;
+  });
 }

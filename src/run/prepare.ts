@@ -7,6 +7,7 @@ import type { Locate } from "../base/schema.js";
 import { parseDuration } from "../base/units.js";
 import { loadPolicy } from "../engines/policy-module.js";
 import { tryImport } from "../engines/trial-import.js";
+import type { RunResult } from "../formats/result.js";
 import type { Scenario } from "../formats/scenario.js";
 import { type CompiledTrace, compileTrace, type TraceSummary } from "../formats/trace/compile.js";
 import type { Cpu } from "../linux/alloc/cpu.js";
@@ -22,7 +23,7 @@ import { fillMachine, grownFor } from "./fill.js";
 import { type GroupSpec, groupSpecs, shareOutCpus } from "./group-specs.js";
 import { idleOptions, unusedOptions } from "./idle-options.js";
 import { kthreadsFor, planActors, planCgroups } from "./plan-actors.js";
-import { planEvents } from "./plan-events.js";
+import { eventWarnings, planEvents } from "./plan-events.js";
 import { planGroups, spareSlots } from "./plan-groups.js";
 import { refuseUnknownParams } from "./plan-params.js";
 import { bootSettings } from "./settings.js";
@@ -34,7 +35,7 @@ const USUAL_PAGE_SHIFT = 12;
 const DEFAULT_MIB = { least: 512, perCpu: 256 };
 
 export interface PreparedRun {
-  engine: "threads" | "virtual";
+  engine: RunResult["engine"];
   /** The real machine, even where a stand-in runs. */
   resolved: ResolvedMachine;
   standIn?: StandIn;
@@ -184,6 +185,7 @@ export async function prepareRun(scenario: Scenario, context: PrepareContext): P
   const { warnings } = standIn ?? started;
   warnings.push(
     ...compiled.flatMap((trace) => trace.warnings),
+    ...eventWarnings(scenario.events ?? [], groups, locate),
     ...idleOptions(scenario, specs, { cpu, plan, engine }, locate),
   );
   reserveSlotsWith(cpu, anonymous, spareSlots(groups, machine));

@@ -14,7 +14,7 @@ export const enum RingEntry {
 
 export const enum TraceCopy {
   FirstSlot,
-  /** From here on, for each slot, how many operations on it are done. */
+  /** From here on, for each slot, how many operations on it are done; then, for each, which CPU filled it last. */
   Turns,
 }
 
@@ -89,7 +89,7 @@ export class RunControl {
     this.directories = plan.groups.map(({ trace, cpus }) =>
       arena.view(
         trace
-          ? (TraceCopy.Turns + trace.slots) * Math.floor(cpus / trace.firstChunks.length)
+          ? (TraceCopy.Turns + 2 * trace.slots) * Math.floor(cpus / trace.firstChunks.length)
           : cpus * cpus * RingEntry.Count,
       ),
     );

@@ -18,6 +18,8 @@ class Player {
   private readonly record: Int32Array;
   /** For each slot, how many operations on it are done. */
   private readonly turns: Int32Array;
+  /** For each slot, the stream that filled it last. */
+  private readonly owners: Int32Array;
   /** That of the copy's first CPU, which all of its CPUs use. */
   private readonly mailbox: Mailbox;
   private readonly stream: number;
@@ -31,9 +33,10 @@ class Player {
     const copy = Math.floor(rank / width);
     this.stream = rank % width;
     this.requests = this.trace.kinds.map(([gfp, order]) => new PolicyRequests(cpu, gfp, order, group.mempolicy));
-    const words = TraceCopy.Turns + trace.slots;
+    const words = TraceCopy.Turns + 2 * trace.slots;
     this.record = process.directory.subarray(copy * words, (copy + 1) * words);
-    this.turns = this.record.subarray(TraceCopy.Turns);
+    this.turns = this.record.subarray(TraceCopy.Turns, TraceCopy.Turns + trace.slots);
+    this.owners = this.record.subarray(TraceCopy.Turns + trace.slots);
     if (this.stream === 0) this.record[TraceCopy.FirstSlot] = takeSlots(cpu, trace.slots);
     this.mailbox = process.mailboxOf(copy * width);
   }
@@ -52,7 +55,8 @@ class Player {
       if (process.done) this.abandon();
       yield* barrier.arrive(cpu);
       more = !once && !this.abandoned;
-      if (this.stream === 0) yield* this.freeLeftovers();
+      if (this.stream === 0) this.turns.fill(0);
+      yield* this.freeLeftovers();
       yield* barrier.arrive(cpu);
     }
   }
@@ -71,31 +75,32 @@ class Player {
   private *play(): Task {
     const { process } = this;
     const { cpu, pacer, group } = process;
-    const { turns, firstSlot } = this;
+    const { turns, owners, firstSlot } = this;
     const { slots } = cpu.machine.rmap;
     const { inbox } = this.mailbox;
     const beganNs = cpu.now();
     for (const chunk of readOperations(this.trace.path, this.trace.firstChunks[this.stream])) {
       for (let at = 0; at < chunk.length; at += TraceWord.Count) {
         const kind = chunk[at + TraceWord.Kind];
-        const slot = firstSlot + chunk[at + TraceWord.Slot];
-        const turn = chunk[at + TraceWord.Slot];
-        const mine = chunk[at + TraceWord.Turn];
+        const index = chunk[at + TraceWord.Slot];
+        const slot = firstSlot + index;
+        const turn = chunk[at + TraceWord.Turn];
         if (group.pauses || (pacer.keepsRate && kind !== FREE)) {
           const ageNs = chunk[at + TraceWord.Seconds] * SECOND + chunk[at + TraceWord.Nanoseconds];
           inbox.wakeIfActive(cpu);
           if (!(yield* pacer.awaitTurn(group.pauses ? beganNs + ageNs : undefined))) return;
         }
-        if (cpu.atomicAdd(turns, turn, 0, "trace turn") !== mine) {
+        if (cpu.atomicAdd(turns, index, 0, "trace turn") !== turn) {
           // Whoever is waiting for this CPU must not wait behind it.
           inbox.wakeIfActive(cpu);
-          yield* inbox.waitUntil(cpu, () => turns[turn] === mine || this.abandoned);
+          yield* inbox.waitUntil(cpu, () => turns[index] === turn || this.abandoned);
         }
         if (this.abandoned || (kind !== FREE && process.done)) return;
         if (kind === FREE) this.free(slot);
         else if (!this.allocQuickly(slot, this.requests[kind]))
           slots[slot] = yield* process.allocSlowly(this.requests[kind], this.requests[kind]);
-        cpu.atomicAdd(turns, turn, 1, "trace turn");
+        if (kind !== FREE) owners[index] = this.stream;
+        cpu.atomicAdd(turns, index, 1, "trace turn");
         if (pacer.active) yield* kind === FREE ? pacer.think(group.thinkNs) : pacer.follow(1);
         if (cpu.needResched) yield;
       }
@@ -121,13 +126,13 @@ class Player {
     freeBlock(this.process, page);
   }
 
-  /** What the trace never frees. */
+  /** What the trace never frees. Each CPU gives back its own, as at the exit of any other workload. */
   private *freeLeftovers(): Task {
-    for (let slot = 0; slot < this.trace.slots; slot++) {
-      this.free(this.firstSlot + slot);
+    const { owners, stream } = this;
+    for (let index = owners.indexOf(stream); index >= 0; index = owners.indexOf(stream, index + 1)) {
+      this.free(this.firstSlot + index);
       if (this.process.cpu.needResched) yield;
     }
-    this.turns.fill(0);
   }
 }
 
