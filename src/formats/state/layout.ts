@@ -1,29 +1,20 @@
 // The machine that a state describes, checked before any memory is laid out for it.
 
 import { alignDown } from "../../base/arena.js";
-import { InputError } from "../../base/errors.js";
 import { sumOf } from "../../base/math.js";
-import type { Locate, Path } from "../../base/schema.js";
 import {
   clipRanges,
+  type Geometry,
   type MachineLayout,
   mergeRanges,
   type PfnRange,
   pagesIn,
+  subtractRanges,
   X86_64,
   type ZoneLayout,
 } from "../../linux/memory/layout.js";
+import type { Refuse } from "./refusal.js";
 import type { State, ZoneState } from "./schema.js";
-
-export const STATE_MEND = "save the state again, or mend it by docs/formats.md";
-
-export type Refuse = (path: Path, reason: string) => never;
-
-export function refuser(locate: Locate): Refuse {
-  return (path, reason) => {
-    throw new InputError(locate(path), reason, STATE_MEND);
-  };
-}
 
 function anyOverlap(ranges: readonly PfnRange[]): boolean {
   return pagesIn(mergeRanges(ranges)) !== pagesIn(ranges);
@@ -32,6 +23,24 @@ function anyOverlap(ranges: readonly PfnRange[]): boolean {
 /** A zone's frames where the state does not list them: its node's memory within its span. */
 export function impliedFrames(memory: readonly PfnRange[], zone: Pick<ZoneState, "startPfn" | "spanned">): PfnRange[] {
   return clipRanges(mergeRanges(memory), zone.startPfn, zone.startPfn + zone.spanned);
+}
+
+/** The frames of the pageblocks whose letters `runs` matches. */
+function framesLettered(zones: readonly ZoneState[], runs: RegExp, { pageblockOrder }: Geometry): PfnRange[] {
+  const size = 2 ** pageblockOrder;
+  return mergeRanges(
+    zones.flatMap((zone) =>
+      [...zone.pageblocks.matchAll(runs)].map(({ index, 0: run }): PfnRange => {
+        const start = alignDown(zone.startPfn, size) + index * size;
+        return [start, start + run.length * size];
+      }),
+    ),
+  );
+}
+
+/** The CMA areas where the state does not list them. */
+export function impliedCma(zones: readonly ZoneState[], geometry: Geometry): PfnRange[] {
+  return framesLettered(zones, /C+/g, geometry);
 }
 
 function checkNodes({ nodes }: State, refuse: Refuse): void {
@@ -46,11 +55,13 @@ function checkNodes({ nodes }: State, refuse: Refuse): void {
     if (new Set(fallback).size !== fallback.length || fallback.some((id) => !ids.includes(id))) {
       refuse(["nodes", index, "fallback"], "it must list nodes that exist, each once");
     }
+    const missed = nodes.find(({ id, memory }) => memory.length > 0 && !fallback.includes(id));
+    if (missed) refuse(["nodes", index, "fallback"], `it lacks node ${missed.id}, which has memory`);
   }
 }
 
-function zoneLayout(state: State, zone: ZoneState, refuse: Refuse): ZoneLayout {
-  const { zoneNames, pageblockOrder } = state.geometry ?? X86_64;
+function zoneLayout(state: State, geometry: Geometry, zone: ZoneState, refuse: Refuse): ZoneLayout {
+  const { zoneNames, pageblockOrder } = geometry;
   const node = state.nodes.find(({ id }) => id === zone.node) ?? refuse(["node"], `there is no node ${zone.node}`);
   const present = zone.frames ? mergeRanges(zone.frames) : impliedFrames(node.memory, zone);
   const cpus = sumOf(state.nodes, (each) => each.cpus.length);
@@ -66,35 +77,40 @@ function zoneLayout(state: State, zone: ZoneState, refuse: Refuse): ZoneLayout {
   if (zone.pagesets.length !== cpus) refuse(["pagesets"], `there must be one for each of the ${cpus} CPUs`);
   if (zone.pageblocks.length !== blocks)
     refuse(["pageblocks"], `the span has ${blocks} pageblocks, not ${zone.pageblocks.length}`);
+  const [unlettered] = framesLettered([zone], /-+/g, geometry).flatMap((hole) => clipRanges(present, ...hole));
+  if (unlettered) refuse(["pageblocks"], `pfn ${unlettered[0]} is present, so its pageblock needs a type`);
+  const { min, low, high } = zone.watermarks;
+  if (min > low || low > high) refuse(["watermarks"], "min, low and high must not fall");
   if (zone.lowmemReserve.length !== zoneNames.length)
     refuse(["lowmemReserve"], `there must be ${zoneNames.length} entries`);
   return { name: zone.name, node: zone.node, startPfn: zone.startPfn, spanned: zone.spanned, present, managed: [] };
 }
 
-/** The CMA areas, from the pageblocks that lend to movable requests. */
-function cmaAreas(state: State): PfnRange[] {
-  const size = 2 ** (state.geometry ?? X86_64).pageblockOrder;
-  return mergeRanges(
-    state.zones.flatMap((zone) =>
-      [...zone.pageblocks.matchAll(/C+/g)].map(({ index, 0: run }): PfnRange => {
-        const start = alignDown(zone.startPfn, size) + index * size;
-        return [start, start + run.length * size];
-      }),
-    ),
-  );
+function checkAllSpanned({ nodes, zones }: State, refuse: Refuse): void {
+  for (const { id, memory } of nodes) {
+    const own = zones.filter(({ node }) => node === id);
+    const spans = own.map(({ startPfn, spanned }): PfnRange => [startPfn, startPfn + spanned]);
+    const [stray] = subtractRanges(memory, spans);
+    if (stray) refuse(["zones"], `no zone spans pfn ${stray[0]}, which is memory of node ${id}`);
+  }
+}
+
+function cmaAreas({ cma, zones }: State, geometry: Geometry, refuse: Refuse): PfnRange[] {
+  const lending = impliedCma(zones, geometry);
+  if (!cma) return lending;
+  const strays = [...subtractRanges(lending, cma), ...subtractRanges(cma, framesLettered(zones, /[CI]+/g, geometry))];
+  if (strays.length > 0 || anyOverlap(cma) || cma.flat().some((pfn) => pfn % 2 ** geometry.pageblockOrder !== 0))
+    refuse(["cma"], "the areas must hold each C pageblock once, and besides those only I pageblocks");
+  return cma;
 }
 
 export function layoutOfState(state: State, refuse: Refuse): MachineLayout {
+  const { nodes, geometry = X86_64, transparentHugepages = false } = state;
   checkNodes(state, refuse);
   const zones = state.zones.map((zone, index) =>
-    zoneLayout(state, zone, (path, reason) => refuse(["zones", index, ...path], reason)),
+    zoneLayout(state, geometry, zone, (path, reason) => refuse(["zones", index, ...path], reason)),
   );
   if (anyOverlap(zones.flatMap((zone) => zone.present))) refuse(["zones"], "two zones hold the same frames");
-  return {
-    geometry: state.geometry ?? X86_64,
-    nodes: state.nodes,
-    zones,
-    transparentHugepages: false,
-    cma: cmaAreas(state),
-  };
+  checkAllSpanned(state, refuse);
+  return { geometry, nodes, zones, transparentHugepages, cma: cmaAreas(state, geometry, refuse) };
 }

@@ -15,8 +15,20 @@ import { parseSysctls } from "../../linux/memory/sysctl-values.js";
 import type { Zone } from "../../linux/memory/zone.js";
 import { checkedSwitches } from "../../linux/versions/switches.js";
 import { readText } from "../files.js";
-import { layoutOfState, type Refuse, refuser, STATE_MEND } from "./layout.js";
-import { flagBits, type PagesetState, PCP_FLAG_NAMES, stateSchema, ZONE_FLAG_NAMES, type ZoneState } from "./schema.js";
+import { checkVersion } from "../format-version.js";
+import { layoutOfState } from "./layout.js";
+import { type Refuse, refuser, STATE_MEND } from "./refusal.js";
+import {
+  flagBits,
+  type PagesetState,
+  PCP_FLAG_NAMES,
+  STATE_FORMAT,
+  type State,
+  stateSchema,
+  USUAL_BATCH_SCALE_MAX,
+  ZONE_FLAG_NAMES,
+  type ZoneState,
+} from "./schema.js";
 
 type ListState = ZoneState["freeLists"][number];
 
@@ -99,11 +111,12 @@ class ZoneLoader {
     const { size } = cpu.pageblocks;
     for (let index = 0; index < state.pageblocks.length; index++) {
       const letter = state.pageblocks[index];
-      const block = letter === "-" ? 0 : cpu.machine.sections.pageOf(alignDown(zone.startPfn, size) + index * size);
+      const pfn = alignDown(zone.startPfn, size) + index * size;
+      const block = letter === "-" ? 0 : cpu.machine.sections.pageOf(pfn);
       if (block) cpu.pageblocks.setType(block, MIGRATETYPE_LETTERS.indexOf(letter));
       if (!block || cpu.pageblocks.owner(block) !== zone.id) continue;
       if (letter === "I") zone.isolatedPageblocks.value++;
-      if (letter === "C") zone.cmaPages.value += size;
+      if (cpu.machine.layout.cma?.some(([start, end]) => pfn >= start && pfn < end)) zone.cmaPages.value += size;
     }
   }
 
@@ -160,19 +173,45 @@ class ZoneLoader {
   }
 }
 
+function loadSysctls(cpu: Cpu, state: State, source: string, refuse: Refuse): void {
+  const { sysctls, layout } = cpu.machine;
+  const values = knownSysctls(cpu, parseSysctls(state.sysctl, `${source}: sysctl`));
+  const most = layout.geometry.zoneNames.length;
+  if ((values.lowmem_reserve_ratio?.length ?? 0) > most)
+    refuse(["sysctl", "lowmem_reserve_ratio"], `there must be at most ${most}, one for each kind of zone`);
+  sysctls.store(values);
+  if (state.userMinFreeKbytes !== undefined) sysctls.userMinFreeKbytes.value = state.userMinFreeKbytes;
+}
+
+/** A state leaves out the empty zones, to which the kernel gives marks all the same. */
+function markEmptyZones({ machine, steps }: Cpu): void {
+  for (const zone of machine.zones.filter((each) => each.present.value === 0)) {
+    for (const [mark, pages] of steps.watermarksOf(zone).entries()) zone.setBaseMark(mark, pages);
+  }
+}
+
 /** Builds the machine that `data` describes, and returns its CPU 0. A state that contradicts itself is refused. */
 export function loadState(data: unknown, source: string): Cpu {
   const locate = locateIn(source);
   const refuse = refuser(locate);
+  checkVersion(data, STATE_FORMAT, source);
   const state = validate(stateSchema, data, locate, STATE_MEND);
   const layout = layoutOfState(state, refuse);
-  const { kernel, lru } = state;
+  const { kernel, lru, compaction, swapPages, batchScaleMax = USUAL_BATCH_SCALE_MAX } = state;
   if (lru === "multi-gen" && !hasMultiGenLru(kernel)) refuse(["lru"], `Linux ${kernel} has no multi-gen LRU`);
-  const cpu = emptyMachine(layout, { kernel, lru, ...checkedSwitches(state, locate) });
-  cpu.machine.sysctls.store(knownSysctls(cpu, parseSysctls(state.sysctl, `${source}: sysctl`)));
+  const cpu = emptyMachine(layout, {
+    kernel,
+    lru,
+    compaction,
+    swapPages,
+    batchScaleMax,
+    ...checkedSwitches(state, locate),
+  });
+  loadSysctls(cpu, state, source, refuse);
   for (const [index, zone] of state.zones.entries()) {
     new ZoneLoader(cpu, zone, layout.zones[index], (path, reason) => refuse(["zones", index, ...path], reason)).load();
   }
+  markEmptyZones(cpu);
   const { violations } = recount(cpu.machine, cpu.kernel);
   if (violations.length > 0) refuse([], `the state is inconsistent: ${describeViolations(violations)}`);
   return cpu;

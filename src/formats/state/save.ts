@@ -10,15 +10,17 @@ import { SYSCTL_NAMES, SYSCTLS, type SysctlName } from "../../linux/memory/sysct
 import { Watermark, type Zone } from "../../linux/memory/zone.js";
 import { pcpAutoTuning } from "../../linux/versions/changes/pcp-auto-tuning.js";
 import { pcpScaling } from "../../linux/versions/changes/pcp-scaling.js";
+import { PROFILES } from "../../linux/versions/profiles.js";
 import { changesOf, switchesOf } from "../../linux/versions/switches.js";
 import { writeWhole } from "../files.js";
-import { impliedFrames } from "./layout.js";
+import { impliedCma, impliedFrames } from "./layout.js";
 import {
   flagNames,
   type PagesetState,
   PCP_FLAG_NAMES,
   STATE_FORMAT,
   type State,
+  USUAL_BATCH_SCALE_MAX,
   ZONE_FLAG_NAMES,
   type ZoneState,
 } from "./schema.js";
@@ -66,11 +68,12 @@ function pagesetState(machine: Machine, pcp: Pageset): PagesetState {
     freeFactor,
     cmaDelta,
   } = pcp;
+  const flags = flagNames((flag) => (pcp.flags & flag) !== 0, PCP_FLAG_NAMES);
   const changes = changesOf(machine.config);
   const tunes = changes.includes(pcpAutoTuning);
   return {
     ...{ count, high, batch, expire, freeDelta, statThreshold },
-    ...(tunes && { highMin, highMax, allocFactor, freeCount, flags: flagNames(pcp.flags, PCP_FLAG_NAMES) }),
+    ...(tunes && { highMin, highMax, allocFactor, freeCount, flags }),
     ...(!tunes && changes.includes(pcpScaling) && { freeFactor }),
     ...(cmaDelta !== 0 && { cmaDelta }),
     lists: range(Pcp.Lists).flatMap((index) =>
@@ -114,7 +117,7 @@ function zoneState(zone: Zone, movableInUse: PfnRange[]): ZoneState {
     reservedHighatomic: zone.reservedHighatomic.value,
     freePages: zone.freeCounter.value,
     driftMark: zone.driftMark.value,
-    flags: ZONE_FLAG_NAMES.filter((_, bit) => zone.hasFlag(1 << bit)),
+    flags: flagNames((flag) => zone.hasFlag(flag), ZONE_FLAG_NAMES),
     watermarks: { min, low, high, promo },
     lowmemReserve: zone.node.zones.map((upper) => zone.lowmemReserve(upper.type)),
     pageblocks: pageblockLetters(zone),
@@ -129,25 +132,46 @@ function zoneState(zone: Zone, movableInUse: PfnRange[]): ZoneState {
   };
 }
 
+/** How the kernel was built and booted, where that is not what a state means by saying nothing. */
+function buildState({ config, layout, sysctls }: Machine): Partial<State> {
+  const { lru, batchScaleMax, compaction, swapPages } = config;
+  const { geometry, transparentHugepages } = layout;
+  const userMinFreeKbytes = sysctls.userMinFreeKbytes.value;
+  return {
+    ...switchesOf(config),
+    ...(lru !== "classic" && { lru }),
+    ...(batchScaleMax !== USUAL_BATCH_SCALE_MAX && { batchScaleMax }),
+    ...(compaction !== PROFILES[config.kernel].hasCompaction && { compaction }),
+    ...(swapPages > 0 && { swapPages }),
+    ...(transparentHugepages && { transparentHugepages }),
+    ...(userMinFreeKbytes !== sysctls.get("min_free_kbytes") && { userMinFreeKbytes }),
+    ...(!isDeepStrictEqual(geometry, X86_64) && { geometry }),
+  };
+}
+
 /** The state of a machine at rest that has no kernel threads. Memory that is offline is left out. */
 export function saveState(machine: Machine): State {
   const { pages, sysctls, layout } = machine;
+  const { cma = [] } = layout;
   const movable = framesByZone(machine, (page) => pages.has(page, PageFlag.Lru));
   const frames = framesByZone(machine, (page) => pages.state(page) !== PageState.Hole);
   const names = SYSCTL_NAMES.filter(
     (name) => CORE_SYSCTLS.includes(name) || sysctls.written.has(name) || sysctls.get(name) !== SYSCTLS[name].default,
   );
   const memoryOf = (memory: PfnRange[]): PfnRange[] => subtractRanges(memory, frames.get(undefined) ?? []);
+  const zones = machine.populatedZones().map((zone) => {
+    const implied = isDeepStrictEqual(frames.get(zone), impliedFrames(memoryOf(zone.node.layout.memory), zone));
+    return { ...zoneState(zone, movable.get(zone) ?? []), ...(!implied && { frames: frames.get(zone) }) };
+  });
   return {
     format: STATE_FORMAT,
     kernel: machine.config.kernel,
-    ...switchesOf(machine.config),
-    ...(machine.config.lru !== "classic" && { lru: machine.config.lru }),
+    ...buildState(machine),
     sysctl: {
       ...Object.fromEntries(names.map((name) => [name, sysctls.get(name)])),
       lowmem_reserve_ratio: sysctls.lowmemReserveRatios,
     },
-    ...(!isDeepStrictEqual(layout.geometry, X86_64) && { geometry: layout.geometry }),
+    ...(!isDeepStrictEqual(cma, impliedCma(zones, layout.geometry)) && { cma }),
     nodes: layout.nodes.map(({ id, memory, cpus, distances, fallback }) => ({
       id,
       memory: memoryOf(memory),
@@ -155,10 +179,7 @@ export function saveState(machine: Machine): State {
       distances,
       fallback,
     })),
-    zones: machine.populatedZones().map((zone) => {
-      const implied = isDeepStrictEqual(frames.get(zone), impliedFrames(memoryOf(zone.node.layout.memory), zone));
-      return { ...zoneState(zone, movable.get(zone) ?? []), ...(!implied && { frames: frames.get(zone) }) };
-    }),
+    zones,
   };
 }
 

@@ -4,8 +4,11 @@ import { KERNEL_VERSIONS } from "../../base/versions.js";
 import { ZONE_NAMES } from "../../linux/memory/layout.js";
 import { LRU_KINDS } from "../../linux/memory/lruvec.js";
 import { MIGRATETYPE_NAMES } from "../../linux/memory/pageblocks.js";
+import { SYSCTLS } from "../../linux/memory/sysctl-values.js";
 
 export const STATE_FORMAT = "zonelock-state/1";
+/** Of a state that names none. */
+export const USUAL_BATCH_SCALE_MAX = 5;
 /** In the order of their bits. */
 export const ZONE_FLAG_NAMES = ["BOOSTED_WATERMARK", "RECLAIM_ACTIVE", "BELOW_HIGH", "NEED_BALANCE"] as const;
 export const PCP_FLAG_NAMES = ["PREV_FREE_HIGH_ORDER", "FREE_HIGH_BATCH"] as const;
@@ -94,7 +97,13 @@ export const stateSchema = z.strictObject({
   without: z.array(z.string()).optional(),
   lru: z.enum(LRU_KINDS).optional(),
   sysctl: z.record(z.string(), z.union([z.number(), z.array(z.number())])),
+  userMinFreeKbytes: z.int().min(-1).max(SYSCTLS.min_free_kbytes.max).optional(),
+  batchScaleMax: count.max(10).optional(),
+  compaction: z.boolean().optional(),
+  swapPages: count.optional(),
+  transparentHugepages: z.boolean().optional(),
   geometry: geometry.optional(),
+  cma: ranges.optional(),
   nodes: z
     .array(
       z.strictObject({
@@ -115,8 +124,8 @@ export type State = z.output<typeof stateSchema>;
 export type ZoneState = State["zones"][number];
 export type PagesetState = ZoneState["pagesets"][number];
 
-export function flagNames<Name>(bits: number, names: readonly Name[]): Name[] {
-  return names.filter((_, bit) => bits & (1 << bit));
+export function flagNames<Name>(isSet: (flag: number) => boolean, names: readonly Name[]): Name[] {
+  return names.filter((_, bit) => isSet(1 << bit));
 }
 
 export function flagBits<Name>(set: readonly Name[], names: readonly Name[]): number {
