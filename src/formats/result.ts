@@ -6,6 +6,7 @@ import type { Unsettled } from "../engines/observer/trend.js";
 import type { TimelineData } from "../engines/timeline.js";
 import type { LruKind } from "../linux/memory/lruvec.js";
 import type { PageblockMap } from "../workloads/pageblock-map.js";
+import type { ENGINES } from "./scenario.js";
 import type { TraceSummary } from "./trace/compile.js";
 
 export const RESULT_FORMAT = "zonelock-result/1";
@@ -72,7 +73,7 @@ export interface LockResult {
 }
 
 export interface PcpResult {
-  /** The share of allocations that took no zone lock. Not in the JSON if there were none. */
+  /** The share of allocations that took no zone lock. Not in the JSON if there were none, or no pcp lists. */
   hitRate: number;
   refills: number;
   spills: number;
@@ -107,7 +108,7 @@ export interface StandInResult {
 /** The optional fields that every run has are missing from the results of earlier releases. */
 export interface RunResult {
   format: typeof RESULT_FORMAT;
-  engine: "threads" | "virtual";
+  engine: (typeof ENGINES)[number];
   machine: string;
   kernel: KernelVersion;
   /** Named changes that were switched on or off. */
@@ -169,4 +170,9 @@ export function unmeasured<Figures extends object, Key extends string>(
     if (Reflect.get(figures, key) === undefined) Object.defineProperty(figures, key, { value: 0, enumerable: false });
   }
   return figures as Figures & Record<Key, number>;
+}
+
+/** Nothing where it was not measured. The first release stored a 0 for a run without allocations. */
+export function hitRateOf({ allocs, pcp }: RunResult): number | undefined {
+  return allocs > 0 && Object.keys(pcp).includes("hitRate") ? pcp.hitRate : undefined;
 }

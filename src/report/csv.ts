@@ -1,7 +1,7 @@
 // A sweep as a table, with one row for each job. A cell is empty where nothing was measured.
 // docs/tuning.md explains the columns.
 import { stringify } from "csv-stringify/sync";
-import type { RunResult } from "../formats/result.js";
+import { hitRateOf, type RunResult } from "../formats/result.js";
 import type { SweepResult } from "../formats/sweep-result.js";
 import { cpusOf, MEASURES } from "../tune/verdict/measures.js";
 
@@ -45,7 +45,7 @@ function figureCells(result: SweepResult): Row {
   return {
     ...measureCells(result),
     ...{ allocs, frees, seconds, wallSeconds },
-    ...{ pcpHitRate: allocs > 0 ? pcp.hitRate : undefined, pcpRefills: pcp.refills, pcpSpills: pcp.spills },
+    ...{ pcpHitRate: hitRateOf(result), pcpRefills: pcp.refills, pcpSpills: pcp.spills },
     ...{ pcpBatch: pcp.batch, pcpHighMin: pcp.highMin, pcpHighMax: pcp.highMax },
     ...{ steady, livelocks: livelocks?.length, ...stallCells(result) },
     ...(settled && { ...prefixed("settled", measureCells(settled)), settledSteady: settled.steady }),

@@ -3,7 +3,7 @@ import { sumOf } from "../base/math.js";
 import { formatCount, formatPercent, formatRate, formatTable } from "../base/table.js";
 import { counted, formatDuration, formatSize, SECOND } from "../base/units.js";
 import { describeLivelock } from "../engines/observer/livelock.js";
-import type { LockResult, RunResult, Spread } from "../formats/result.js";
+import { hitRateOf, type LockResult, type RunResult, type Spread } from "../formats/result.js";
 import type { Colors } from "./colors.js";
 
 const MOST_LOCK_ROWS = 8;
@@ -70,11 +70,20 @@ function troubleLines({ allocStalls = {}, failedAllocs = [], livelocks = [] }: R
   ];
 }
 
-export function unsteadyWarning({ unsettled = [], warmupSeconds }: RunResult): string {
+/** A warm-up alone does not help a load that ends by itself, as one pass of a trace does. */
+function cureOfUnsteady({ warmupSeconds, endedEarly, traces }: RunResult): string {
+  if (traces.length > 0 && (endedEarly || !warmupSeconds))
+    return "try --warmup auto with a --duration, which repeats the trace";
+  if (endedEarly) return "the workloads ended by themselves";
+  return warmupSeconds ? "run for longer" : "try --warmup auto";
+}
+
+export function unsteadyWarning(result: RunResult): string {
+  const { unsettled = [] } = result;
   const reason = unsettled.includes("too short")
     ? "the run is too short to tell"
     : `${unsettled.join(", ")} still moving`;
-  return `${reason}, so a longer run may differ; ${warmupSeconds ? "run for longer" : "try --warmup auto"}`;
+  return `${reason}, so a longer run may differ; ${cureOfUnsteady(result)}`;
 }
 
 export function afterWarmup({ warmupSeconds }: RunResult): string {
@@ -104,12 +113,14 @@ function total(vmstat: RunResult["vmstat"], prefix: string): number {
   return sumOf(Object.entries(vmstat), ([name, value]) => (name.startsWith(prefix) ? value : 0));
 }
 
-function pcpLines({ pcp, pageSize, allocs }: RunResult): [string, string][] {
+function pcpLines(result: RunResult): [string, string][] {
+  const { pcp, pageSize } = result;
+  const hitRate = hitRateOf(result);
   const high = pcp.highMin === pcp.highMax ? pcp.highMin : `${pcp.highMin} to ${pcp.highMax}`;
   return [
     [
       "pcp",
-      `${allocs > 0 ? `${formatPercent(pcp.hitRate)} hit rate, ` : ""}${formatCount(pcp.refills)} refills, ${formatCount(pcp.spills)} spills (policy ${pcp.policy}: batch ${pcp.batch}, high ${high})`,
+      `${hitRate === undefined ? "" : `${formatPercent(hitRate)} hit rate, `}${formatCount(pcp.refills)} refills, ${formatCount(pcp.spills)} spills (policy ${pcp.policy}: batch ${pcp.batch}, high ${high})`,
     ],
     [
       "parked",

@@ -2,7 +2,7 @@
 import { sumOf } from "../../base/math.js";
 import { formatCount, formatPercent, formatRate } from "../../base/table.js";
 import { counted, formatDuration, formatSize, SECOND } from "../../base/units.js";
-import type { LockResult, RunResult, Spread } from "../../formats/result.js";
+import { hitRateOf, type LockResult, type RunResult, type Spread } from "../../formats/result.js";
 import { MEASURES } from "../../tune/verdict/measures.js";
 import { afterWarmup, kernelName, unsteadyWarning } from "../run-report.js";
 import { NOT_MEASURED } from "../verdict/columns.js";
@@ -22,7 +22,7 @@ function tiles(run: RunResult): Markup {
     ["throughput", MEASURES.allocsPerSecond(run), formatRate],
     ["zone lock waiting", taken("zone") && MEASURES.zoneWaitShare(run), formatPercent],
     ["LRU lock waiting", taken("lru") && MEASURES.lruWaitShare(run), formatPercent],
-    ["pcp hit rate", run.allocs > 0 && run.pcp.hitRate, formatPercent],
+    ["pcp hit rate", hitRateOf(run), formatPercent],
     ["parked on average", MEASURES.parkedBytes(run), formatSize],
     ["failed allocations", run.failures, formatCount],
     ["large requests met", run.figures.largeSuccessRate, formatPercent],

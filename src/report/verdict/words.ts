@@ -64,7 +64,7 @@ export function describeSearch({ runs, budgetSeconds, untried, neededSeconds, in
   if (untried.length === 0) return spent;
   const labels = untried.map(({ label }) => label).join("; ");
   if (interrupted) return `${spent} It was interrupted before: ${labels}.`;
-  return `${spent} It left no time for: ${labels}. --budget ${neededSeconds}s should cover them.`;
+  return `${spent} It left no time for: ${labels}. A new search repeats these runs and confirms its leader; --budget ${neededSeconds}s should cover all of that.`;
 }
 
 /** What the reader must know before the verdict can be trusted. */
