@@ -16,11 +16,12 @@ function identityOf(path: string): string | undefined {
 export function checkOutputs(
   pathsByFlag: Readonly<Record<string, string | undefined>>,
   inputs: readonly (string | undefined)[],
+  appendingFlag?: string,
 ): void {
   const taken = new Set(inputs.map((path) => path && identityOf(path)));
   for (const [flag, path] of Object.entries(pathsByFlag)) {
     if (path === undefined) continue;
-    checkWritable(path);
+    checkWritable(path, flag === appendingFlag ? "append" : "whole");
     const identity = identityOf(path);
     if (identity && taken.has(identity))
       throw new InputError(flag, `this would overwrite ${path}`, "name another file");

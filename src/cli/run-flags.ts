@@ -9,6 +9,7 @@ import { PRESET_NAMES } from "../formats/machine/presets.js";
 import { layOver } from "../formats/overlay.js";
 import { type RunOptions, readScenario, scenarioSchema } from "../formats/scenario.js";
 import { WORKLOAD_NAMES } from "../workloads/plan.js";
+import { note } from "./terminal.js";
 
 export interface RunFlag {
   key: keyof RunOptions;
@@ -134,5 +135,5 @@ export function combineOptions(
     ([key]) => flagName(key),
     `see zonelock ${command} --help`,
   );
-  return layOver(path === undefined ? undefined : readScenario(path), flags, ([key]) => flagName(key));
+  return layOver(path === undefined ? undefined : readScenario(path, note), flags, ([key]) => flagName(key));
 }

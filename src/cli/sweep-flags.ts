@@ -65,10 +65,6 @@ function paramLists(texts: string[] | undefined, { params }: RunOptions): RunOpt
   return combinations;
 }
 
-function isSwitch(key: PropertyKey): key is keyof Switches {
-  return key === "with" || key === "without";
-}
-
 /** Each item is tried by itself, on top of the scenario file's own changes. */
 function changeLists(
   key: keyof Switches,
@@ -96,7 +92,11 @@ export function sweepOptionsOfFlags(
       params: Object.assign({}, ...(parsed.param as string[]).map((text) => addParam(text))),
     }),
     ...(parsed.compaction === false && { compaction: false }),
-    ...(parsed.set !== undefined && { set: {} }),
+    ...(parsed.set !== undefined && {
+      set: Object.fromEntries(Object.entries(vary.set).map(([key, [first]]) => [key, first])),
+    }),
+    ...(parsed.with !== undefined && { with: [] }),
+    ...(parsed.without !== undefined && { without: [] }),
   };
   const { options: base, locate } = combineOptions(path, { ...Object.fromEntries(firsts), ...switches }, "sweep");
   const { seeds, jobs, shard, out } = parsed as Record<string, string | undefined>;
@@ -117,7 +117,6 @@ export function sweepOptionsOfFlags(
       jobs: count(jobs),
       shard: shard === undefined ? undefined : parseShard(shard, "--shard"),
     },
-    locate: (keys) =>
-      OWN_KEYS.has(keys[0]) || (isSwitch(keys[0]) && keys[0] in parsed) ? flagName(keys[0]) : locate(keys),
+    locate: (keys) => (OWN_KEYS.has(keys[0]) ? flagName(keys[0]) : locate(keys)),
   };
 }

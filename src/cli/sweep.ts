@@ -27,11 +27,8 @@ function checkFinished({ jobs, results, errors }: SweepOutcome, { out, shard }: 
 
 async function sweepAction(path: string | undefined, flags: ExportFlags & Record<string, unknown>): Promise<void> {
   const { options, locate } = sweepOptionsOfFlags(path, flags);
-  checkOutputs({ "--out": options.out, "--csv": flags.csv, "--html": flags.html }, [
-    path,
-    ...inputsOf(options.base ?? {}),
-    ...inputsOf({ ...options.vary, groups: [] }),
-  ]);
+  const inputs = [path, ...inputsOf(options.base ?? {}), ...inputsOf({ ...options.vary, groups: [] })];
+  checkOutputs({ "--out": options.out, "--csv": flags.csv, "--html": flags.html }, inputs, "--out");
   const progress = new Progress();
   await interruptible(async (signals) => {
     const { runSweep } = await import("../tune/sweep/sweep.js");

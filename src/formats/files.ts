@@ -1,8 +1,11 @@
 import {
   accessSync,
+  chmodSync,
   closeSync,
   constants,
+  lstatSync,
   openSync,
+  readlinkSync,
   readSync,
   realpathSync,
   renameSync,
@@ -10,7 +13,7 @@ import {
   statSync,
   writeFileSync,
 } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { InputError, messageOf } from "../base/errors.js";
 import { enforceLimit, LIMITS } from "../base/limits.js";
@@ -51,20 +54,36 @@ export function isGzip(bytes: Uint8Array): boolean {
   return bytes[0] === 0x1f && bytes[1] === 0x8b;
 }
 
-const PACKED_FORMATS: readonly [name: string, start: string, offset?: number][] = [
+export function gzipError(path: string, error: unknown): InputError {
+  return new InputError(path, `damaged gzip data (${messageOf(error)})`, "copy the file again");
+}
+
+type Signature = [name: string, start: string, offset?: number];
+
+const COMPRESSED: readonly Signature[] = [
   ["an xz archive", "\xfd7zXZ"],
   ["a zstd archive", "\x28\xb5\x2f\xfd"],
   ["a bzip2 archive", "1AY&SY", 4],
   ["a zip archive", "PK\x03\x04"],
-  ["a tar archive", "ustar", 257],
+  ["gzipped twice", "\x1f\x8b"],
 ];
+const TAR: Signature = ["a tar archive", "ustar", 257];
 
-/** Of all ways to pack files, only gzip is read. */
-export function refusePacked(path: string, bytes: Buffer): void {
+function refuseAny(formats: readonly Signature[], path: string, bytes: Buffer): void {
   const isAt = (start: string, offset = 0): boolean =>
     bytes.toString("latin1", offset, offset + start.length) === start;
-  const format = PACKED_FORMATS.find(([, start, offset]) => isAt(start, offset));
+  const format = formats.find(([, start, offset]) => isAt(start, offset));
   if (format) throw new InputError(path, `this is ${format[0]}`, "unpack it first");
+}
+
+/** Of all ways to pack files, only gzip is read. `bytes` have had that taken off. */
+export function refusePacked(path: string, bytes: Buffer): void {
+  refuseAny([...COMPRESSED, TAR], path, bytes);
+}
+
+/** For a reader that passes over what it does not know, and so finds the text in a tar archive. */
+export function refuseCompressed(path: string, bytes: Buffer): void {
+  refuseAny(COMPRESSED, path, bytes);
 }
 
 /** A file's bytes, unpacked if it is gzipped. */
@@ -80,7 +99,7 @@ export function readBytes(path: string): Buffer {
     return gunzipSync(bytes, { maxOutputLength: LIMITS.fileBytes });
   } catch (error) {
     if (error instanceof RangeError) enforceLimit("fileBytes", LIMITS.fileBytes + 1, path, "pass a smaller file");
-    throw new InputError(path, `damaged gzip data (${messageOf(error)})`, "copy the file again");
+    throw gzipError(path, error);
   }
 }
 
@@ -110,14 +129,30 @@ export function readText(path: string): string {
   return decodeText(bytes);
 }
 
+/** Where a write to `path` lands, even through a link to a file that does not exist yet. */
+function targetOf(path: string): string {
+  if (statSync(path, { throwIfNoEntry: false })) return realpathSync(path);
+  if (!lstatSync(path, { throwIfNoEntry: false })) return path;
+  return targetOf(resolve(realpathSync(dirname(path)), readlinkSync(path)));
+}
+
 /** Fails now, rather than after a long run, if `path` cannot be written. */
-export function checkWritable(path: string): void {
+export function checkWritable(path: string, how: "whole" | "append" = "whole"): void {
   try {
     const existing = statSync(path, { throwIfNoEntry: false });
     if (existing?.isDirectory() || path === "") throw new InputError(path || '""', SYSTEM_CAUSES.EISDIR, "name a file");
-    accessSync(existing ? path : dirname(path), constants.W_OK);
+    accessSync(existing ? path : dirname(targetOf(path)), constants.W_OK);
+    if (existing?.isFile() && how === "whole") checkRoomForDraft(path);
   } catch (error) {
     throw fileError(path, error);
+  }
+}
+
+function checkRoomForDraft(path: string): void {
+  try {
+    accessSync(dirname(targetOf(path)), constants.W_OK);
+  } catch {
+    throw new InputError(path, "its folder is not writable, and a file is replaced by a new one", "name another");
   }
 }
 
@@ -128,7 +163,7 @@ export function writeWhole(path: string, text: string): void {
     const existing = statSync(path, { throwIfNoEntry: false });
     // Renaming over a device or a pipe would replace it.
     if (existing && !existing.isFile()) writeFileSync(path, data);
-    else replaceFile(existing ? realpathSync(path) : path, data, existing?.mode);
+    else replaceFile(targetOf(path), data, existing?.mode);
   } catch (error) {
     throw fileError(path, error);
   }
@@ -154,6 +189,8 @@ function replaceFile(path: string, data: string | Buffer, mode: number | undefin
   const draft = `${path}.${process.pid}.tmp`;
   try {
     writeFileSync(draft, data, { mode });
+    // The umask applies to a new file, but not to this.
+    if (mode !== undefined) chmodSync(draft, mode);
     renameSync(draft, path);
   } finally {
     rmSync(draft, { force: true });

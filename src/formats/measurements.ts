@@ -39,15 +39,23 @@ function nameOf(cell: string): string {
   return cell.toLowerCase().replace(/[ -]+/g, "_");
 }
 
-function isHeading(cell: string): boolean {
-  return ["workload", "metric"].includes(nameOf(cell));
+/** A spreadsheet may have a title above its header, even one that reads like a part of it. */
+function headerIndex(rows: readonly string[][]): number {
+  const names = rows.map((cells) => cells.map(nameOf));
+  const likeliestFirst: ((row: string[]) => boolean)[] = [
+    (row) => row.includes("workload") && row.includes("metric"),
+    (row) => row.includes("workload") && row.some((name) => METRIC.test(name)),
+    (row) => row.includes("metric"),
+    (row) => row.includes("workload"),
+  ];
+  return likeliestFirst.map((test) => names.findIndex(test)).find((index) => index >= 0) ?? -1;
 }
 
 /** Spreadsheets also use semicolons or tabs; the header row shows which. */
 function delimiterOf(text: string): string {
-  const isHeader = (line: string): boolean =>
-    line.split(/[,;|\t]/).some((cell) => isHeading(cell.replaceAll('"', "").trim()));
-  const header = text.split("\n").find((line) => !line.trimStart().startsWith("#") && isHeader(line)) ?? "";
+  const lines = text.split("\n").filter((line) => !line.trimStart().startsWith("#"));
+  const cellsOf = (line: string): string[] => line.split(/[,;|\t]/).map((cell) => cell.replaceAll('"', "").trim());
+  const header = lines[headerIndex(lines.map(cellsOf))] ?? "";
   return [";", "\t", "|"].find((each) => header.includes(each)) ?? ",";
 }
 
@@ -133,15 +141,16 @@ function measurementsOf(cells: Map<string, string>, place: string, delimiter: st
     return { place, run, metric, value, tolerance, fit: fit === "yes" || fit === "true" };
   };
   const wide = [...cells.keys()].filter((name) => METRIC.test(name)).map((name) => figure(name, name));
-  const hasPair = wide.length === 0 || cells.has("metric") || cells.has("value");
+  const hasPair = cells.has("metric") || cells.has("value");
+  if (!hasPair && wide.length === 0)
+    throw new InputError(place, "the row has no figure", "fill one in, or remove the row");
   return hasPair ? [figure(nameOf(filled("metric")), "value"), ...wide] : wide;
 }
 
 export function parseMeasurements(text: string, source: string, onWarning?: (warning: string) => void): Measurement[] {
   const delimiter = delimiterOf(text);
   const rows = parseRows(text, delimiter, source);
-  // A spreadsheet may have a title above its header.
-  const start = rows.findIndex(({ record }) => record.some(isHeading));
+  const start = headerIndex(rows.map(({ record }) => record));
   if (start < 0 || start === rows.length - 1) {
     const mend = "start with a header that has workload and a metric, as in docs/virtual.md";
     throw new InputError(source, "it holds no measurements", mend);

@@ -144,6 +144,7 @@ export const sweepResultSchema: z.ZodType<SweepResult> = run.extend({
         jobs: z.int().min(1).max(LIMITS.sweepJobs),
       })
       .optional(),
+    confirmed: z.boolean().optional(),
     costTrials: z
       .array(
         z.looseObject({

@@ -1,12 +1,15 @@
 // Reads what `sweep --out` and `run --json` write: one result on each line.
-import { InputError, quoted } from "../base/errors.js";
+import { InputError } from "../base/errors.js";
 import { enforceLimit } from "../base/limits.js";
 import { locateIn, validate } from "../base/schema.js";
 import { digestOf } from "./digest.js";
+import { refusePacked } from "./files.js";
+import { checkVersion } from "./format-version.js";
+import { keepResult } from "./kept-results.js";
+import { forEachLine } from "./lines.js";
 import { RESULT_FORMAT, type RunResult } from "./result.js";
 import { runResultSchema, sweepResultSchema } from "./result-schema.js";
-import { keepResult, SWEEP_FORMAT, type SweepResult } from "./sweep-result.js";
-import { forEachLine } from "./trace/lines.js";
+import { SWEEP_FORMAT, type SweepResult } from "./sweep-result.js";
 
 const MEND = "give a file from sweep --out or run --json, with one result on each line";
 const LINE_START = `{"format":"${RESULT_FORMAT}"`;
@@ -28,11 +31,6 @@ export function isLoneRun({ sweep }: SweepResult): boolean {
   return sweep.job === sweep.conditions;
 }
 
-function checkVersion(given: unknown, known: string, place: string): void {
-  if (typeof given === "string" && given !== known && given.split("/")[0] === known.split("/")[0])
-    throw new InputError(place, `this release reads ${known}, not ${quoted(given)}`, "use the release that wrote it");
-}
-
 function nestingOf(data: unknown): number {
   const isNested = (value: unknown): value is object => typeof value === "object" && value !== null;
   let depth = 0;
@@ -42,9 +40,9 @@ function nestingOf(data: unknown): number {
 }
 
 function toResult(data: unknown, place: string): SweepResult {
-  const { format, sweep } = (data ?? {}) as { format?: unknown; sweep?: { format?: unknown } };
-  checkVersion(format, RESULT_FORMAT, place);
-  checkVersion(sweep?.format, SWEEP_FORMAT, place);
+  const { format, sweep } = (data ?? {}) as { format?: unknown; sweep?: unknown };
+  checkVersion(data, RESULT_FORMAT, place);
+  checkVersion(sweep, SWEEP_FORMAT, place);
   if (format !== RESULT_FORMAT) throw new InputError(place, "this is not a result of zonelock", MEND);
   enforceLimit("nesting", nestingOf(data), place, MEND);
   return sweep === undefined
@@ -67,7 +65,7 @@ export async function readResults(
   signal?: AbortSignal,
 ): Promise<ResultsFile> {
   const file: ResultsFile = { lines: 0 };
-  const visit = (raw: string, line: number): void => {
+  const visit = (raw: string, line: number, ended: boolean): void => {
     // Trimming also takes off the byte-order mark of a file that was joined to another.
     const text = raw.trim();
     if (text === "") return;
@@ -77,17 +75,18 @@ export async function readResults(
     if (data !== undefined) {
       keepResult(kept, toResult(data, `${path}:${line}`));
       file.lines++;
+    } else if (text === "{" && (file.lines === 0 || ended)) {
+      throw new InputError(
+        `${path}:${line}`,
+        "this JSON is spread over several lines",
+        "put each result on one, as jq -c does",
+      );
     } else if (file.lines > 0 ? text.startsWith("{") : text.length > 1 && LINE_START.startsWith(text.slice(0, 10))) {
       file.tornLine = line;
     } else throw new InputError(`${path}:${line}`, "not valid JSON", MEND);
   };
-  try {
-    await forEachLine(path, visit, signal);
-  } catch (error) {
-    // The line reader's own advice is about traces.
-    throw error instanceof InputError && error.mend.includes("trace-cmd")
-      ? new InputError(error.place, "this line is too long for a result", MEND)
-      : error;
-  }
+  const checkStart = (bytes: Buffer): void => refusePacked(path, bytes);
+  const tooLong = (place: string): InputError => new InputError(place, "this line is too long for a result", MEND);
+  await forEachLine(path, { visit, checkStart, tooLong }, signal);
   return file;
 }

@@ -3,11 +3,12 @@
 import { existsSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { z } from "zod";
-import { type Locate, parseYaml, validate } from "../base/schema.js";
+import { type Locate, type Path, parseYaml, validate } from "../base/schema.js";
 import { sizeInBytes } from "../base/units.js";
 import { MEMPOLICY_MODES } from "../linux/alloc/mempolicy.js";
 import { ONLINE_TYPES } from "../linux/hotplug/memory.js";
 import { LRU_KINDS } from "../linux/memory/lruvec.js";
+import { BATCHES_PER_HIGH } from "../linux/versions/pcp-rules.js";
 import { WORKLOAD_NAMES } from "../workloads/plan.js";
 import { readText } from "./files.js";
 import { kernelVersionSchema } from "./kernel-version.js";
@@ -126,22 +127,36 @@ export function isWorkloadName(name: string): name is (typeof WORKLOAD_NAMES)[nu
   return (WORKLOAD_NAMES as readonly string[]).includes(name);
 }
 
-/** Paths in a file are relative to that file. */
-function resolvePaths(scenario: Scenario, folder: string): void {
-  const isName = (text: string): boolean => isPresetName(text) || text === "host" || sizeInBytes(text) !== undefined;
-  const near = (path: string): string => (existsSync(resolve(folder, path)) ? resolve(folder, path) : path);
-  if (typeof scenario.machine === "string" && !isName(scenario.machine)) scenario.machine = near(scenario.machine);
-  if (scenario.costs !== undefined && !isName(scenario.costs)) scenario.costs = near(scenario.costs);
-  if (scenario.policy !== undefined) scenario.policy = near(scenario.policy);
-  for (const group of [scenario, ...(scenario.groups ?? [])]) {
-    if (group.workload !== undefined && !isWorkloadName(group.workload)) group.workload = near(group.workload);
-  }
+/** The high that a batch or a high of one's own pins, unless the kernel's rule is asked for. */
+export function pinnedHigh({ batch, high }: Pick<Scenario, "batch" | "high">): number | undefined {
+  return high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch));
 }
 
-export function readScenario(path: string): { scenario: Scenario; locate: Locate } {
+/** Paths in a file are relative to that file. Returns a note for each that is found only from the current folder. */
+function resolvePaths(scenario: Scenario, folder: string, locate: Locate): string[] {
+  const notes: string[] = [];
+  const isName = (text: string): boolean => isPresetName(text) || text === "host" || sizeInBytes(text) !== undefined;
+  const near = (path: string, ...keys: Path): string => {
+    if (existsSync(resolve(folder, path))) return resolve(folder, path);
+    if (existsSync(path)) notes.push(`${locate(keys)}: ${path} is not beside this file; took ${resolve(path)}`);
+    return path;
+  };
+  const { machine, costs, policy, workload, groups = [] } = scenario;
+  if (typeof machine === "string" && !isName(machine)) scenario.machine = near(machine, "machine");
+  if (costs !== undefined && !isName(costs)) scenario.costs = near(costs, "costs");
+  if (policy !== undefined) scenario.policy = near(policy, "policy");
+  if (workload !== undefined && !isWorkloadName(workload)) scenario.workload = near(workload, "workload");
+  for (const [index, group] of groups.entries()) {
+    if (group.workload !== undefined && !isWorkloadName(group.workload))
+      group.workload = near(group.workload, "groups", index, "workload");
+  }
+  return notes;
+}
+
+export function readScenario(path: string, onNote?: (note: string) => void): { scenario: Scenario; locate: Locate } {
   const { data, locate } = parseYaml(readText(path), path);
   const scenario = validate(scenarioSchema, data, locate, SCENARIO_MEND);
-  resolvePaths(scenario, dirname(path));
+  for (const note of resolvePaths(scenario, dirname(path), locate)) onNote?.(note);
   return { scenario, locate };
 }
 

@@ -1,5 +1,4 @@
 // A line of a sweep's results file. docs/tuning.md explains each field.
-import { BATCHES_PER_HIGH } from "../linux/versions/pcp-rules.js";
 import type { RunResult } from "./result.js";
 import type { Scenario } from "./scenario.js";
 
@@ -55,6 +54,8 @@ export interface SweepStamp {
   assumed?: string[];
   /** The job's sweep: a digest of all its jobs, their number, and the shard that had this one. */
   grid?: { digest: string; jobs: number; part: number; parts: number };
+  /** It ran in a contest and without `quick`, so it has whichever of the next two it needs. */
+  confirmed?: boolean;
   /** The job again with `untilSteady`, if it had not settled. The verdict then goes by this. */
   settled?: RunResult;
   costTrials?: CostTrial[];
@@ -68,13 +69,6 @@ export interface SweepResult extends RunResult {
   sweep: SweepStamp;
 }
 
-const MOST_RESULTS_WITH_SERIES = 2000;
-
-/** The high that a batch or a high of one's own pins, unless the kernel's rule is asked for. */
-export function pinnedHigh({ batch, high }: Tunables): number | undefined {
-  return high === "auto" ? undefined : (high ?? (batch && BATCHES_PER_HIGH * batch));
-}
-
 export function isDefault(changes: Tunables): boolean {
   return Object.keys(changes).length === 0;
 }
@@ -84,16 +78,13 @@ export function judgedRun(result: SweepResult): RunResult {
   return result.sweep.settled ?? result;
 }
 
-function withoutSeries<Run extends RunResult>(run: Run): Run {
-  return { ...run, timeline: { seconds: [], parked: [], kswapdReclaimed: [], zones: [] }, pageblocks: [] };
+/** Whether the job got the further runs that a verdict needs, if it needed any. */
+export function isConfirmed({ sweep }: SweepResult): boolean {
+  return Boolean(sweep.confirmed ?? sweep.settled ?? sweep.costTrials);
 }
 
-/** Adds a result to those in memory. The series are most of a result's size, so only the first results keep them. */
-export function keepResult(kept: Map<string, SweepResult>, result: SweepResult): void {
-  const baseline = result.sweep.baseline ?? kept.get(result.sweep.job)?.sweep.baseline;
-  const whole = baseline ? { ...result, sweep: { ...result.sweep, baseline } } : result;
-  if (kept.size < MOST_RESULTS_WITH_SERIES) return void kept.set(result.sweep.job, whole);
-  const { sweep } = whole;
-  const settled = sweep.settled && { settled: withoutSeries(sweep.settled) };
-  kept.set(sweep.job, { ...withoutSeries(whole), sweep: { ...sweep, ...settled } });
+/** Orders runs of the same job by their worth to a verdict: the steady ones last, and of those the longest. */
+export function byWorth(a: RunResult, b: RunResult): number {
+  const length = ({ seconds, warmupSeconds = 0 }: RunResult): number => seconds + warmupSeconds;
+  return Number(a.steady ?? false) - Number(b.steady ?? false) || length(a) - length(b);
 }

@@ -50,6 +50,8 @@ export interface ResolvedMachine {
   arch: ArchName;
   layout: MachineLayout;
   kernel: KernelVersion;
+  /** The release that its files name, as in `4.19.0-6-amd64`. */
+  release?: string;
   /** If its files tell, and that kernel has the choice. */
   lru?: LruKind;
   /** Given or inferred. What boot should derive is left out. */
@@ -134,6 +136,7 @@ export function assembleMachine(
     arch: build.arch,
     layout,
     kernel,
+    release: evidence.release,
     lru: chooseLru(evidence, kernel, notes),
     sysctl,
     notes,

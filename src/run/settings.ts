@@ -1,10 +1,9 @@
 import type { Locate } from "../base/schema.js";
 import { parseSize } from "../base/units.js";
 import { checkLru } from "../base/versions.js";
-import type { Scenario } from "../formats/scenario.js";
-import { pinnedHigh } from "../formats/sweep-result.js";
+import { pinnedHigh, type Scenario } from "../formats/scenario.js";
+import { parseSettings } from "../formats/sysctl-settings.js";
 import type { BootSettings } from "../linux/boot/bring-up.js";
-import { parseSysctls } from "../linux/memory/sysctl-values.js";
 import { checkedSwitches } from "../linux/versions/switches.js";
 import type { ResolvedMachine } from "../machines/resolve.js";
 
@@ -20,6 +19,6 @@ export function bootSettings(scenario: Scenario, { layout, kernel }: ResolvedMac
     ...{ with: scenario.with, without: scenario.without },
     ...{ pinned: high !== undefined, high },
     swapPages: Math.min(Math.floor(swapBytes / 2 ** layout.geometry.pageShift), 2 ** 30),
-    sysctl: parseSysctls(scenario.set ?? {}, locate(["set"])),
+    sysctl: parseSettings(scenario.set, locate),
   };
 }

@@ -1,10 +1,11 @@
-import { existsSync } from "node:fs";
+import { chmodSync, existsSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { parseJson, parseYaml } from "../../src/base/schema.js";
-import { plainText, writeEach, writeWhole } from "../../src/formats/files.js";
+import { checkWritable, plainText, writeEach, writeWhole } from "../../src/formats/files.js";
+import { readResults } from "../../src/formats/results-file.js";
 import { readScenario } from "../../src/formats/scenario.js";
-import { DATA, scratchFile, scratchFolder } from "../support.js";
+import { DATA, expectRefusal, scratchFile, scratchFolder, zonelock } from "../support.js";
 
 const scenarioOf = (text) => readScenario(scratchFile("s.yaml", text)).scenario;
 
@@ -40,4 +41,42 @@ test("an export that fails does not stop the others", async () => {
   const paths = ["none/a", "b", "none/c"].map((name) => join(scratchFolder(), name));
   await expect(writeEach(paths.map((path) => () => writeWhole(path, "x")))).rejects.toThrow(/none\/a: .*none\/c: /);
   expect(existsSync(paths[1])).toBe(true);
+});
+
+test("a file that is written again keeps its mode, and a link its place", () => {
+  const shared = scratchFile("shared", "old");
+  chmodSync(shared, 0o666);
+  writeWhole(shared, "new");
+  expect(statSync(shared).mode & 0o777).toBe(0o666);
+
+  const folder = scratchFolder();
+  symlinkSync("target", join(folder, "link"));
+  writeWhole(join(folder, "link"), "new");
+  expect(readFileSync(join(folder, "target"), "utf8")).toBe("new");
+  symlinkSync("none/target", join(folder, "astray"));
+  expect(() => checkWritable(join(folder, "astray"))).toThrow(/no such file or folder/);
+});
+
+test("a path that only the current folder has is noted", () => {
+  const notes = [];
+  readScenario(scratchFile("s.yaml", "costs: package.json\npolicy: s.yaml\nmachine: none\n"), (note) =>
+    notes.push(note),
+  );
+  expect(notes).toEqual([expect.stringMatching(/s.yaml:1: costs: package.json is not beside this file/)]);
+});
+
+test.each([
+  ["run", "set:\n  swappiness: 1\n  vm.nope: 1", "--set vm.swappiness=2", /s.yaml:3: set vm.nope: unknown/],
+  ["sweep", "set: { nope: 1 }", "--set vm.swappiness=2,3", /s.yaml:1: set vm.nope: unknown/],
+  ["sweep", "set: { swappiness: 1 }", "--set vm.swappiness=2,999", /--set vm.swappiness: "999"/],
+  ["sweep", "with: [nonesuch]", "--with defrag-mode", /s.yaml:1: with and --with: there is no change "nonesuch"/],
+])("%s of %j with %s blames the right place", (command, text, flags, message) => {
+  expectRefusal(zonelock(`${command} ${scratchFile("s.yaml", text)} --machine 64M ${flags}`), message);
+});
+
+test.each([
+  ['{\n  "format": "zonelock-result/1"\n}\n', /r:1: this JSON is spread over several lines/],
+  [Buffer.from("\xfd7zXZ\0\0", "latin1"), /this is an xz archive/],
+])("results in the wrong shape are named as that: %#", async (content, message) => {
+  await expect(readResults(scratchFile("r", content), new Map())).rejects.toThrow(message);
 });

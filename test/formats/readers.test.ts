@@ -135,3 +135,12 @@ test("a state keeps its LRU, and its page cache can be reclaimed there", () => {
   expect(loaded.cpu(0).allocPages("GFP_KERNEL", 0)).toBeGreaterThan(0);
   expect(() => Allocator.fromState({ ...state, kernel: "5.10" })).toThrow(/lru.*5.10 has no multi-gen LRU/);
 });
+
+test.each(["Workload", "Workload; measured in May", "Metric"])("the title %j is not taken for the header", (title) => {
+  for (const table of ["workload,metric,value\nbulk,alloc_ns,100\n", "workload,alloc_ns\nbulk,100\n"])
+    expect(parseMeasurements(`${title}\n${table}`, "csv")).toMatchObject([{ metric: "alloc_ns", value: 100 }]);
+});
+
+test("a row without a figure is named as that", () => {
+  expect(() => parseMeasurements("workload,alloc_ns,free_ns\nbulk,,\n", "csv")).toThrow("csv:2: the row has no figure");
+});

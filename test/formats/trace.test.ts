@@ -6,6 +6,7 @@ import { compileTrace } from "../../src/formats/trace/compile.js";
 import { EventReader } from "../../src/formats/trace/events.js";
 import { GFP } from "../../src/index.js";
 import { PcpCounter } from "../../src/linux/memory/pageset.js";
+import { unsteadyWarning } from "../../src/report/run-report.js";
 import { DATA, resultOf, scratchFile, simulate } from "../support.js";
 
 const RECORDED = join(DATA, "shell-jobs.trace.gz");
@@ -55,6 +56,7 @@ describe("event lines", () => {
   test("other events are passed over", () => {
     expect(read("a-1 [000] 1.0: mm_page_free_batched: page=0 pfn=5 order=0")).toBeUndefined();
     expect(read("a-1 [000] 1.0: mm_page_alloc_zone_locked: page=0 pfn=5 order=0")).toBeUndefined();
+    expect(read("a-1 [000] ..... 1.0: tracing_mark_write: enabling mm_page_alloc: now")).toBeUndefined();
   });
 });
 
@@ -69,6 +71,26 @@ test("each page is allocated and freed on the CPUs that did so, with its order a
     [0, 0, 4],
   ]);
   expect(result.cpus).toBe(3);
+});
+
+test("what a trace never frees goes back on the CPU that took it", async () => {
+  const { prepared } = await simulate({
+    workload: traceOf([0, 1, 2].map((cpu) => alloc(cpu, 8 * (cpu + 1), cpu, "GFP_DMA"))),
+  });
+  const [dma] = prepared.cpu.machine.zones;
+  expect([0, 1, 2].map((cpu) => dma.pageset(cpu).counter(PcpCounter.PagesFreed))).toEqual([1, 2, 4]);
+});
+
+test("taking a CPU offline warns of the others that stop with it", async () => {
+  const events = [3, 4].map((offlineCpu) => ({ at: "10us", offlineCpu }));
+  const workload = traceOf([alloc(0, 8, 0), free(1, 8, 0)]);
+  const { warnings } = await resultOf({ workload, cpus: 5, duration: "100us", events });
+  expect(warnings).toEqual([expect.stringContaining("events[0].offlineCpu ends the trace on all of CPUs 2 to 3")]);
+});
+
+test("one pass that has not settled is not told to just warm up", async () => {
+  const result = await resultOf({ workload: traceOf([alloc(0, 8, 0), free(0, 8, 0)]) });
+  expect(unsteadyWarning(result)).toContain("--duration, which repeats the trace");
 });
 
 test("what cannot be paired is counted", async () => {
@@ -118,6 +140,30 @@ describe("lost events", () => {
     expect(summary.gaps > 0).toBe(told !== undefined);
   });
 
+  test.each([
+    [alloc(0, 9, 0, "GFP_HIGHUSER_MOV"), 1, /missing in 1 place/],
+    [alloc(0, 9, 0).slice(0, -30), 1, /missing in 1 place/],
+    [alloc(0, 9, 0).slice(0, 33), 1, /missing in 1 place/],
+    ["CPU:1 [LOST EVENTS]", 1, /missing in 1 place/],
+    [alloc(0, 9, 0, "GFP_HIGHUSER"), 0, /t:3: the last line has no line end/],
+    ["a-1 [000] 1.0: kfree: ptr=0", 0, /^$/],
+  ])("the unended last line %j", async (last, gaps, told) => {
+    const { warnings, summary } = await compile(scratchFile("t", [...pair, last].join("\n")));
+    expect(summary.gaps).toBe(gaps);
+    expect(warnings.join()).toMatch(told);
+  });
+
+  test("an unknown flag is named once, and one that has no use here is not", async () => {
+    const flags = ["GFP_KERNL", "GFP_KERNL|__GFP_ZERO", "none", "GFP_USER|__GFP_SKIP_KASAN|__GFP_COLD"];
+    const { warnings } = await compile(traceOf([...pair, ...flags.map((each, pfn) => alloc(0, pfn + 1, 0, each))]));
+    expect(warnings).toEqual([expect.stringContaining('trace.txt:3: the GFP flag "GFP_KERNL" is unknown')]);
+  });
+
+  test("a tar archive is read for the text in it", async () => {
+    const header = "trace.txt".padEnd(257, "\0") + "ustar".padEnd(255, "\0");
+    expect((await compile(traceOf([`${header}# tracer: nop`, ...pair]))).summary.allocs).toBe(1);
+  });
+
   test("an overrun is told with the share that was kept", async () => {
     const { warnings, traces } = await resultOf({ workload: join(CASES, "trace-overrun.txt.gz") });
     expect(warnings.join()).toContain("only 845 of 12,253 events were kept (6.8%)");
@@ -156,6 +202,9 @@ test.each([
   ["a perf.data", () => scratchFile("perf.data", "PERFILE2h\0\0\0"), /convert it with perf script/],
   ["no events", () => traceOf(["# tracer: nop"]), /no mm_page_alloc event/],
   ["a cut-off archive", () => scratchFile("t.gz", gzipSync(alloc(0, 1, 0)).subarray(0, 30)), /damaged gzip/],
+  ["an xz archive", () => scratchFile("t.xz", Buffer.from("\xfd7zXZ\0\0", "latin1")), /this is an xz archive/],
+  ["a gzip in a gzip", () => scratchFile("t.gz", gzipSync(gzipSync(alloc(0, 1, 0)))), /gzipped twice/],
+  ["nothing but failures", () => traceOf([alloc(0, -1, 0)]), /every allocation in it failed/],
   ["too high an order", () => traceOf([alloc(0, 4096, 12)]), /order 12 is too large/],
 ])("%s is refused", async (_what, make, message) => {
   await expect(resultOf({ workload: make() })).rejects.toThrow(message);

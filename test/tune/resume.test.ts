@@ -1,7 +1,9 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, vi } from "vitest";
+import { readResults } from "../../src/formats/results-file.js";
 import { sweep } from "../../src/tune/sweep/sweep.js";
+import { judge } from "../../src/tune/verdict/judge.js";
 import { linesOf, SMALL, scratch } from "./support.js";
 
 const file = scratch();
@@ -29,6 +31,23 @@ it("resumes after a torn line, and keeps other options' results without using th
   const narrow = await sweep({ ...options, vary: { batch: [63] } });
   expect(narrow.verdict.scenarios[0].settings.map(({ label }) => label)).toEqual(["default", "batch 63, high 378"]);
   expect(linesOf(options.out)).toHaveLength(4);
+});
+
+it("completes a quick sweep's file, and judges it the same in either order", async () => {
+  const base = { machine: "128M", workload: "bulk", cpus: 2, allocs: 2000, engine: "virtual" } as const;
+  const options = { base, vary: { batch: [63] }, jobs: 1, out: file("quick.jsonl") };
+  expect((await sweep({ ...options, quick: true })).verdict.scenarios[0].undecided).toBeDefined();
+  const { verdict } = await sweep(options);
+  expect(verdict.scenarios[0].settings.map(({ steady }) => steady)).toEqual([true, true]);
+  await sweep(options);
+  const lines = linesOf(options.out).map((line) => JSON.stringify(line));
+  expect(lines).toHaveLength(2);
+  for (const order of [lines, lines.toReversed()]) {
+    const kept = new Map();
+    writeFileSync(file("both.jsonl"), order.join("\n"));
+    await readResults(file("both.jsonl"), kept);
+    expect(judge([...kept.values()])).toEqual(verdict);
+  }
 });
 
 it("runs a policy again once it is edited, and goes on past one that throws", async () => {

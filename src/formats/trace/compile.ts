@@ -1,10 +1,12 @@
 // Pairs a trace's frees with its allocations, in one streaming pass.
-import { InputError } from "../../base/errors.js";
+import { InputError, quoted } from "../../base/errors.js";
 import { enforceLimit } from "../../base/limits.js";
+import { counted } from "../../base/units.js";
 import type { TracePlan } from "../../workloads/plan.js";
 import { FREE, TraceWriter } from "../../workloads/trace-file.js";
-import { EventReader, type TraceEvent } from "./events.js";
-import { forEachLine } from "./lines.js";
+import { refuseCompressed } from "../files.js";
+import { forEachLine } from "../lines.js";
+import { EventReader, isStump, type TraceEvent } from "./events.js";
 import { LossCounter, type Losses } from "./losses.js";
 
 /** A slot is reused only once this many others are free, so that reuse seldom makes one CPU wait for another. */
@@ -123,9 +125,37 @@ const BLIND_SPOTS =
   "a trace shows no page from the bulk allocator or CMA, and no page's way through the LRU lists; " +
   "batched frees are replayed one at a time";
 
+const MOST_FLAGS_NAMED = 5;
+
 function warningsOf(summary: TraceSummary, losses: LossCounter): string[] {
   const neverFrees = summary.frees + summary.unpairedFrees === 0;
   return [losses.warning() ?? [], neverFrees ? "it holds no mm_page_free event, so pages are only taken" : []].flat();
+}
+
+function flagWarnings(path: string, { unknownFlags }: EventReader): string[] {
+  const named = [...unknownFlags].slice(0, MOST_FLAGS_NAMED);
+  const others = unknownFlags.size - named.length;
+  return [
+    ...named.map(([name, line]) => `${path}:${line}: the GFP flag ${quoted(name)} is unknown, and is left out`),
+    ...(others > 0 ? [`${path}: the same goes for ${counted(others, "more flag")}`] : []),
+  ];
+}
+
+function refuseBinary(path: string, start: Buffer): void {
+  const magic = start.toString("latin1", 0, 10);
+  if (magic.startsWith("PERFILE2")) throw new InputError(path, "this is a perf.data", "convert it with perf script");
+  if (magic.endsWith("Dtracing")) throw new InputError(path, "this is a trace.dat", "convert it with trace-cmd report");
+  refuseCompressed(path, start);
+}
+
+function notText(place: string): InputError {
+  return new InputError(place, "this is not text", "convert a binary trace with trace-cmd report or perf script");
+}
+
+function nothingToPlay(path: string, { failedAllocs }: TraceSummary): InputError {
+  return failedAllocs > 0
+    ? new InputError(path, "every allocation in it failed on the traced machine", "record for longer")
+    : new InputError(path, "it holds no mm_page_alloc event", "record a trace as docs/workloads.md shows");
 }
 
 export async function compileTrace(path: string, options: CompileOptions): Promise<CompiledTrace> {
@@ -134,14 +164,16 @@ export async function compileTrace(path: string, options: CompileOptions): Promi
   const reader = new EventReader(path);
   const losses = new LossCounter();
   const { summary } = pairer;
+  const doubts: string[] = [];
+  // Every tool ends its lines. An editor may not, so what still reads as an event is played.
+  const readUnended = (text: string, line: number): TraceEvent | undefined => {
+    const event = reader.readIfWhole(text, line);
+    if (event) doubts.push(`${path}:${line}: the last line has no line end, so the trace may be cut off there`);
+    else if (isStump(text)) losses.countGap();
+    return event;
+  };
   const visit = (text: string, line: number, ended: boolean): void => {
-    let event: TraceEvent | undefined;
-    try {
-      event = reader.read(text, line);
-    } catch (error) {
-      if (ended || summary.allocs === 0) throw error;
-      losses.countGap();
-    }
+    const event = ended || summary.allocs === 0 ? reader.read(text, line) : readUnended(text, line);
     if (!event) {
       losses.read(text);
       return;
@@ -152,12 +184,12 @@ export async function compileTrace(path: string, options: CompileOptions): Promi
     pairer.add(event);
   };
   try {
-    await forEachLine(path, visit, options.signal);
+    const checkStart = (bytes: Buffer): void => refuseBinary(path, bytes);
+    await forEachLine(path, { visit, checkStart, tooLong: notText }, options.signal);
   } finally {
     writer.close();
   }
-  if (summary.allocs === 0)
-    throw new InputError(path, "it holds no mm_page_alloc event", "record a trace as docs/workloads.md shows");
+  if (summary.allocs === 0) throw nothingToPlay(path, summary);
   summary.unpairedAllocs += pairer.live.size;
   const width = Math.min(summary.cpus, options.cpus ?? summary.cpus);
   const firstChunks = Array.from({ length: width }, (_, cpu) => writer.firstChunks[cpu] ?? -1);
@@ -165,6 +197,10 @@ export async function compileTrace(path: string, options: CompileOptions): Promi
     plan: { path: options.output, firstChunks, kinds: pairer.kinds, slots: pairer.turns.length, timed: pairer.timed },
     summary: { ...summary, ...losses.total() },
     notes: [BLIND_SPOTS],
-    warnings: warningsOf(summary, losses).map((warning) => `${path}: ${warning}`),
+    warnings: [
+      ...warningsOf(summary, losses).map((warning) => `${path}: ${warning}`),
+      ...flagWarnings(path, reader),
+      ...doubts,
+    ],
   };
 }

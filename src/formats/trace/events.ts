@@ -36,16 +36,29 @@ const KNOWN_BITS = (Gfp.ZeroTags << 1) - 1;
 /** Names that older kernels print. */
 const OLD_NAMES: Record<string, number> = {
   WAIT: Gfp.Reclaim,
+  IOFS: Gfp.Io | Gfp.Fs,
   REPEAT: Gfp.RetryMayFail,
   TEMPORARY: Gfp.Kernel | Gfp.Reclaimable,
-  ATOMIC: 0,
 };
+/** Flags of some kernel that this allocator has no use for, and the ways to print none. */
+const IDLE_NAMES =
+  /^(|NONE|ATOMIC|CMA|COLD|KMEMCG|NOACCOUNT|NOLOCKDEP|NOTRACK|NO_KSWAPD|NO_OBJ_EXT|OTHER_NODE|SKIP_ZERO|SKIP_KASAN(_(UN)?POISON)?)$/;
+/** The time, and then the name of another event, such as a marker, whose text may say anything. */
+const OTHER_EVENT = /(?:\[\d+\].*\d|\dus.?): +[a-z_][\w:]*:\s/i;
+/** A CPU with no whole name of an event after it. */
+const NAMELESS = /\[\d+\](?!.*[a-z_]:\s|.*PERF_RECORD)/i;
 
-function flagOf(word: string): number {
+function flagOf(word: string): number | undefined {
   if (/^(0x[\da-f]+|\d+)$/i.test(word)) return Number(BigInt(word) & BigInt(KNOWN_BITS));
-  const bare = word.replace(/^_*GFP_/, "");
-  // Before 4.6, single flags were printed without their underscores. Flags that the allocator ignores count as 0.
-  return gfpByName(word) ?? gfpByName(`__${word}`) ?? (Object.hasOwn(OLD_NAMES, bare) ? OLD_NAMES[bare] : 0);
+  const bare = word.replace(/^_*GFP_(?=.)/, "");
+  // Before 4.6, single flags were printed without their underscores.
+  const known = gfpByName(word) ?? gfpByName(`__${word}`);
+  return known ?? (Object.hasOwn(OLD_NAMES, bare) ? OLD_NAMES[bare] : IDLE_NAMES.test(bare) ? 0 : undefined);
+}
+
+/** Of a line that did not read as an event: whether it is the beginning of one. */
+export function isStump(text: string): boolean {
+  return !text.startsWith("#") && (EVENT.test(text) || NAMELESS.test(text.slice(0, 2 * LONGEST_PREFIX)));
 }
 
 function cpuIn(prefix: string): number | undefined {
@@ -69,6 +82,8 @@ function isFailure(pfn: number, text: string): boolean {
 }
 
 export class EventReader {
+  /** Each with the line where it first stood. They count as 0. */
+  readonly unknownFlags = new Map<string, number>();
   private readonly flagsByText = new Map<string, number>();
 
   constructor(private readonly source: string) {}
@@ -82,6 +97,8 @@ export class EventReader {
     const cpu = cpuIn(prefix);
     const frame = PFN.exec(text);
     const flags = kind === "alloc" ? FLAGS.exec(text)?.[1] : "";
+    const readable = cpu !== undefined && frame && flags !== undefined;
+    if (!readable && OTHER_EVENT.test(text.slice(0, Math.min(event.index, LONGEST_PREFIX)))) return undefined;
     if (cpu === undefined)
       throw this.error(line, "the event names no CPU", "record with perf record -a, or with ftrace's default format");
     if (!frame || flags === undefined) {
@@ -102,6 +119,17 @@ export class EventReader {
     };
   }
 
+  /** For a line that may be cut off: nothing if it shows that, by a field that is missing or a flag that is unknown. */
+  readIfWhole(text: string, line: number): TraceEvent | undefined {
+    const trial = new EventReader(this.source);
+    try {
+      const event = trial.read(text, line);
+      return [...trial.unknownFlags.keys()].every((name) => this.unknownFlags.has(name)) ? event : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
   error(line: number, reason: string, mend: string): InputError {
     return new InputError(`${this.source}:${line}`, reason, mend);
   }
@@ -109,7 +137,12 @@ export class EventReader {
   private gfpOf(text: string, line: number): number {
     let gfp = this.flagsByText.get(text);
     if (gfp === undefined) {
-      gfp = text.split("|").reduce((all, word) => all | flagOf(word.trim().toUpperCase()), 0);
+      gfp = 0;
+      for (const word of text.split("|").map((each) => each.trim().toUpperCase())) {
+        const flag = flagOf(word);
+        if (flag === undefined && !this.unknownFlags.has(word)) this.unknownFlags.set(word, line);
+        gfp |= flag ?? 0;
+      }
       const conflict = gfpConflict(gfp);
       if (conflict) throw this.error(line, conflict, "print the flags as names, or mend the line");
       this.flagsByText.set(text, gfp);

@@ -3,8 +3,7 @@
 import { clamp } from "../../base/math.js";
 import { SECOND } from "../../base/units.js";
 import type { Measurement } from "../../formats/measurements.js";
-import type { Scenario } from "../../formats/scenario.js";
-import { pinnedHigh } from "../../formats/sweep-result.js";
+import { pinnedHigh, type Scenario } from "../../formats/scenario.js";
 import { cpuCountOf } from "../../linux/memory/layout.js";
 import { copiesIn, partOf } from "../../machines/part.js";
 import { resolveMachine } from "../../machines/resolve.js";

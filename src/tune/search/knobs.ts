@@ -2,8 +2,10 @@
 import { isAtLeast } from "../../base/versions.js";
 import type { RunResult } from "../../formats/result.js";
 import type { Tunables } from "../../formats/sweep-result.js";
+import { sysctlName } from "../../formats/sysctl-settings.js";
 import type { Survey } from "../sweep/survey.js";
 import type { Goal } from "../verdict/goals.js";
+import { predates } from "../verdict/sysctl-ages.js";
 
 /** One option, moved in one direction. The first value shows whether the others are worth a run. */
 export type Knob = Tunables[];
@@ -16,6 +18,12 @@ function sysctl(name: string, values: readonly number[]): Knob {
 
 function own({ sysctls }: Survey, name: string): number {
   return Number(sysctls[name]);
+}
+
+/** A vendor may have backported one, and then the machine's files give it. The scale factor may also be just inferred. */
+function lacks({ release, outline }: Survey, key: string): boolean {
+  const isGiven = key !== "vm.watermark_scale_factor" && sysctlName(key) in outline.sysctl;
+  return release !== undefined && predates(release, key) && !isGiven;
 }
 
 /** The sysctls that matter under any load. */
@@ -61,7 +69,7 @@ export function pressureKnobs(machine: Survey, base: RunResult, goal: Goal): Kno
       "watermark_scale_factor",
       smaller.filter((value) => value < scale),
     ),
-  ];
+  ].map((knob) => knob.filter(({ set = {} }) => !Object.keys(set).some((key) => lacks(machine, key))));
 }
 
 /** What needs a rebuild, and then what needs a patch. */

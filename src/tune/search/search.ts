@@ -1,7 +1,8 @@
 // The order in which `tune` spends its runs: a probe of each knob, the knobs that answer, and then the leader.
 import { range } from "../../base/math.js";
 import { digestOf } from "../../formats/digest.js";
-import { isDefault, pinnedHigh, type Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh } from "../../formats/scenario.js";
+import { isDefault, type Tunables } from "../../formats/sweep-result.js";
 import { effectiveChanges } from "../sweep/survey.js";
 import { type Goal, isBetter, MARGIN, SLIGHT, scoreOf } from "../verdict/goals.js";
 import { weigh } from "../verdict/measures.js";

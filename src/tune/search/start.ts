@@ -48,9 +48,14 @@ function readTarget(target: string | undefined): { path?: string; implied: RunOp
   return { ...(existsSync(path) && { path }), implied: { machine: target, ...(costs && { costs }) } };
 }
 
-export function startFrom(target: string | undefined, given: RunOptions, locateGiven: Locate): Start {
+export function startFrom(
+  target: string | undefined,
+  given: RunOptions,
+  locateGiven: Locate,
+  onNote?: (note: string) => void,
+): Start {
   const { path, implied } = readTarget(target);
-  const file = path === undefined ? undefined : { path, ...readScenario(path) };
+  const file = path === undefined ? undefined : { path, ...readScenario(path, onNote) };
   // A capture's length and CPUs are those of the load that it saw.
   const isOtherLoad = file !== undefined && implied.machine !== undefined && given.workload !== undefined;
   if (isOtherLoad) for (const key of ["duration", "cpus"] as const) delete file.scenario[key];

@@ -181,7 +181,12 @@ export async function runTune(
   if (budgetMs === 0)
     throw new InputError(locate(["budget"]), "a search cannot take no time", "write it like 60s or 5m");
   enforceLimit("threads", jobs, locate(["jobs"]), "run fewer side by side");
-  const start = startFrom(target, base, (keys) => locate(["base", ...keys]));
+  const start = startFrom(
+    target,
+    base,
+    (keys) => locate(["base", ...keys]),
+    (note) => context.onNote?.(note),
+  );
   context.onStart?.(start);
   signal?.throwIfAborted();
   const budget = new Budget(context.beganMs, budgetMs, jobs, [signal, stopSignal]);

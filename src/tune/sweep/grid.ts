@@ -6,7 +6,7 @@ import { range } from "../../base/math.js";
 import { type Locate, validate } from "../../base/schema.js";
 import { digestOf } from "../../formats/digest.js";
 import { type RunOptions, type Scenario, scenarioSchema } from "../../formats/scenario.js";
-import { parseSysctls } from "../../linux/memory/sysctl-values.js";
+import { parseSettings, sysctlName } from "../../formats/sysctl-settings.js";
 import { type Goal, goalSchema } from "../verdict/goals.js";
 
 const MEND = "docs/tuning.md has the options";
@@ -59,7 +59,7 @@ interface Axis {
 }
 
 function sysctlKey(key: string): string {
-  const name = key.trim().replace(/^(vm|kernel)\./, "");
+  const name = sysctlName(key);
   return `${name === "numa_balancing" ? "kernel" : "vm"}.${name}`;
 }
 
@@ -101,8 +101,8 @@ function combine(base: RunOptions, axes: readonly Axis[], index: number): Record
 
 /** One spelling for each point: no empty fields, and sysctls as numbers under their full names. */
 export function normalize(point: unknown, locate: Locate): Scenario {
-  const { format: _, set = {}, ...scenario } = validate(scenarioSchema, point, locate, MEND);
-  const sysctls = withFullKeys(parseSysctls(set, locate(["set"])));
+  const { format: _, set, ...scenario } = validate(scenarioSchema, point, locate, MEND);
+  const sysctls = withFullKeys(parseSettings(set, locate));
   const given = Object.entries(scenario).filter(([, value]) => value !== undefined);
   return { seed: 1, ...Object.fromEntries(given), ...(Object.keys(sysctls).length > 0 && { set: sysctls }) };
 }

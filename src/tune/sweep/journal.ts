@@ -33,7 +33,7 @@ export async function openJournal(
   signal?: AbortSignal,
 ): Promise<Map<string, SweepResult>> {
   const finished = new Map<string, SweepResult>();
-  checkWritable(path);
+  checkWritable(path, "append");
   const stats = statSync(path, { throwIfNoEntry: false });
   const resumes = stats?.isFile() && stats.size > 0;
   try {

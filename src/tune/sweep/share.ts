@@ -1,13 +1,14 @@
 // Which jobs one call of a sweep still has to run, and which of them bring the kernel's default along.
 import { digestOf } from "../../formats/digest.js";
+import { keepResult } from "../../formats/kept-results.js";
 import type { RunResult } from "../../formats/result.js";
-import { isDefault, keepResult, type SweepResult } from "../../formats/sweep-result.js";
+import { isConfirmed, isDefault, type SweepResult } from "../../formats/sweep-result.js";
 import type { SweepOptions } from "./grid.js";
 import { contestOf, type SweepJob } from "./plan.js";
 
 export interface PendingJob extends SweepJob {
   withBaseline: boolean;
-  /** Its contest has a setting besides the default, so the verdict will weigh it. */
+  /** Its contest has a setting besides the default, so the verdict will weigh it; never in a quick sweep. */
   competes: boolean;
 }
 
@@ -37,17 +38,19 @@ function owedContests(grid: readonly SweepJob[], mine: ReadonlySet<SweepJob>): S
 export function takeShare(
   grid: readonly SweepJob[],
   earlier: ReadonlyMap<string, SweepResult>,
-  { index, count }: NonNullable<SweepOptions["shard"]> = { index: 1, count: 1 },
+  { shard: { index, count } = { index: 1, count: 1 }, quick }: Pick<SweepOptions, "shard" | "quick">,
 ): Share {
   const jobs = grid.filter((_, position) => position % count === index - 1);
   const place = { digest: digestOf(grid.map((job) => job.stamp.job)), jobs: grid.length, part: index, parts: count };
-  const contested = new Set(grid.filter((job) => !isDefault(job.stamp.changes)).map((job) => job.contest));
+  const contested = new Set(grid.filter((job) => !quick && !isDefault(job.stamp.changes)).map((job) => job.contest));
   const owed = owedContests(grid, new Set(jobs));
-  const defaults = knownDefaults(earlier.values());
+  const serves = (result: SweepResult): boolean =>
+    isConfirmed(result) || !contested.has(contestOf(result.sweep.conditions, result));
+  const defaults = knownDefaults([...earlier.values()].filter(serves));
   const finished = new Map<string, SweepResult>();
   for (const { stamp, contest } of jobs) {
     const result = earlier.get(stamp.job);
-    if (!result) continue;
+    if (!result || !serves(result)) continue;
     // The default may be on a line that belongs to an earlier, different grid.
     const baseline = defaults.has(contest) && owed.delete(contest) ? defaults.get(contest) : undefined;
     keepResult(finished, { ...result, sweep: { ...result.sweep, grid: place, ...(baseline && { baseline }) } });

@@ -7,8 +7,8 @@ import { InputError } from "../../base/errors.js";
 import { sumOf } from "../../base/math.js";
 import type { Locate } from "../../base/schema.js";
 import type { KernelVersion } from "../../base/versions.js";
-import type { Scenario } from "../../formats/scenario.js";
-import { pinnedHigh, type SweepStamp, type Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh, type Scenario } from "../../formats/scenario.js";
+import type { SweepStamp, Tunables } from "../../formats/sweep-result.js";
 import { type ReportedUsage, USES } from "../../linux/boot/fill-plan.js";
 import type { LruKind } from "../../linux/memory/lruvec.js";
 import { SYSCTL_NAMES } from "../../linux/memory/sysctl-values.js";
@@ -19,6 +19,8 @@ import type { Outline } from "../../run/stand-in.js";
 export interface Survey {
   cpus: number;
   kernel: KernelVersion;
+  /** The machine's own, if its files name it and the user asks for no other kernel. */
+  release?: string;
   /** The largest of any zone. */
   batch: number;
   batchScaleMax: number;
@@ -53,6 +55,7 @@ export async function survey(scenario: Scenario, locate: Locate, signal?: AbortS
     return {
       ...{ cpus: plan.cpus, kernel: config.kernel, batchScaleMax: config.batchScaleMax, lru: config.lru, notes },
       ...{ managedBytes, reportedFreeBytes: resolved.usage && Math.round(freeShare(resolved.usage) * managedBytes) },
+      release: scenario.kernel === undefined ? resolved.release : undefined,
       batch: Math.max(...zones.map((zone) => zone.pageset(0).batch)),
       outline: { layout: resolved.layout, usage: resolved.usage, sysctl: resolved.sysctl },
       sysctls: { ...values, lowmem_reserve_ratio: sysctls.lowmemReserveRatios },

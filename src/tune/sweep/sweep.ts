@@ -3,8 +3,10 @@ import { messageOf } from "../../base/errors.js";
 import { enforceLimit } from "../../base/limits.js";
 import { range } from "../../base/math.js";
 import { type Locate, locateIn } from "../../base/schema.js";
+import { counted } from "../../base/units.js";
+import { keepResult } from "../../formats/kept-results.js";
 import type { RunResult } from "../../formats/result.js";
-import { isDefault, keepResult, type SweepResult, type SweepStamp } from "../../formats/sweep-result.js";
+import { isDefault, type SweepResult, type SweepStamp } from "../../formats/sweep-result.js";
 import { judge, type Verdict } from "../verdict/judge.js";
 import { expandGrid, type SweepOptions } from "./grid.js";
 import { appendToJournal, openJournal } from "./journal.js";
@@ -45,7 +47,7 @@ async function confirmJob(job: PendingJob, trials: Trials): Promise<SweepResult>
   const { params, stamp } = job;
   const isRival = !isDefault(stamp.changes);
   const { asked, settled } = await trials.measure(params, isRival ? "rival" : "default");
-  const sweep: SweepStamp = { ...stamp, ...(settled && { settled: trimmed(settled) }) };
+  const sweep: SweepStamp = { ...stamp, confirmed: true, ...(settled && { settled: trimmed(settled) }) };
   const own = settled ?? asked;
   const triesCosts = isRival && job.triesCosts && own.steady;
   if (!job.withBaseline && !triesCosts) return { ...asked, params, sweep };
@@ -107,8 +109,7 @@ async function runShare(
     progress();
   };
   progress();
-  const queued = options.quick ? pending.map((job) => ({ ...job, competes: false })) : pending;
-  const [virtual, threads] = ["virtual", "threads"].map((name) => queued.filter((job) => job.params.engine === name));
+  const [virtual, threads] = ["virtual", "threads"].map((name) => pending.filter((job) => job.params.engine === name));
   const lanes = Math.min(options.jobs ?? availableParallelism(), virtual.length);
   if (lanes > 0) await drain(virtual, virtualRunner(lanes, halt.signal), halt, record);
   if (threads.length > 0) await drain(threads, threadsRunner(halt.signal), halt, record);
@@ -129,9 +130,12 @@ async function prepareShare(
   const onNote = (note: string): void => void notes.add(note);
   const grid = await planJobs(points, { locate, signal, onNote });
   const earlier = out === undefined ? new Map<string, SweepResult>() : await openJournal(out, onNote, signal);
-  const share = takeShare(grid, earlier, shard);
-  const others = earlier.size - share.finished.size;
+  const share = takeShare(grid, earlier, options);
+  const again = share.pending.filter((job) => earlier.has(job.stamp.job)).length;
+  const others = earlier.size - share.finished.size - again;
   if (share.finished.size > 0) onNote(`resuming: ${out} has ${share.finished.size} of the ${share.jobs.length} jobs`);
+  if (again > 0)
+    onNote(`${out} has ${counted(again, "job")} run only once, as by --quick; the verdict needs them again`);
   if (others > 0) onNote(`${out} has ${others} results of other options; they stay, but are not part of this sweep`);
   if (share.pending.some((job) => job.withBaseline))
     onNote("the grid lacks the kernel's default, so that runs too, for the verdict");

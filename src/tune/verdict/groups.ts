@@ -4,11 +4,12 @@ import { basename } from "node:path";
 import { counted } from "../../base/units.js";
 import type { RunResult } from "../../formats/result.js";
 import { isLoneRun } from "../../formats/results-file.js";
+import { pinnedHigh } from "../../formats/scenario.js";
 import {
+  byWorth,
   type CostTrial,
   isDefault,
   judgedRun,
-  pinnedHigh,
   SWITCHES,
   type SweepResult,
   TUNABLES,
@@ -81,7 +82,7 @@ function distinct(labels: readonly string[], digests: readonly string[]): string
 }
 
 function oneForEachSeed(runs: readonly RunResult[]): RunResult[] {
-  return [...new Map(runs.map((run) => [run.seed, run])).values()].sort((a, b) => a.seed - b.seed);
+  return [...new Map(runs.toSorted(byWorth).map((run) => [run.seed, run])).values()].sort((a, b) => a.seed - b.seed);
 }
 
 function settingOf(label: string, results: readonly SweepResult[]): SettingRuns {

@@ -1,8 +1,10 @@
 // What it takes to have a setting on a real kernel.
 import { hasMultiGenLru, isAtLeast, type KernelVersion } from "../../base/versions.js";
-import { pinnedHigh, type SweepStamp, type Tunables } from "../../formats/sweep-result.js";
+import { pinnedHigh } from "../../formats/scenario.js";
+import type { SweepStamp, Tunables } from "../../formats/sweep-result.js";
 import type { LruKind } from "../../linux/memory/lruvec.js";
 import { printable } from "./groups.js";
+import { oldestWith } from "./sysctl-ages.js";
 
 export const EFFORTS = ["nothing", "sysctl", "rebuild", "patch"] as const;
 /** The range of CONFIG_PCP_BATCH_SCALE_MAX in mm/Kconfig ends here. */
@@ -40,9 +42,15 @@ function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { defaults, 
     .map((key): Step => ({ needs: "patch", text: `Linux ${kernel} has no sysctl for ${word(key, set[key])}` }));
   if (stock.length === 0) return missing;
   const isAssumed = stock.some((key) => assumed?.includes(key));
+  const oldest = kernel === "5.10" && oldestWith(stock);
   const undo = before && stock.every((key) => key in before) && { undo: command(before) };
   return [
-    { needs: "sysctl", text: command(set), ...undo, ...(undo && isAssumed && { undoIsAssumed: true }) },
+    {
+      needs: "sysctl",
+      text: command(set) + (oldest ? `  # needs Linux ${oldest}` : ""),
+      ...undo,
+      ...(undo && isAssumed && { undoIsAssumed: true }),
+    },
     ...missing,
   ];
 }

@@ -3,7 +3,7 @@ import { sumOf } from "../../base/math.js";
 import { formatCount, formatPercent } from "../../base/table.js";
 import { formatDuration, formatSize, MICROSECOND } from "../../base/units.js";
 import type { RunResult } from "../../formats/result.js";
-import { pinnedHigh } from "../../formats/sweep-result.js";
+import { pinnedHigh } from "../../formats/scenario.js";
 import { SYSCTLS, type SysctlName } from "../../linux/memory/sysctl-values.js";
 import type { SettingRuns } from "./groups.js";
 import { type Figures, throughputOf } from "./measures.js";

@@ -1,0 +1,23 @@
+// The profile of 5.10 also stands for every kernel back to 2.6, and those lack some of its sysctls.
+
+const FIRST_RELEASES: Record<string, string | undefined> = {
+  "vm.watermark_scale_factor": "4.6",
+  "vm.watermark_boost_factor": "5.0",
+  "vm.compaction_proactiveness": "5.9",
+};
+
+const byNumbers = new Intl.Collator("en", { numeric: true }).compare;
+
+/** The oldest Linux that has all of `keys`, if some kernel under that profile does not. */
+export function oldestWith(keys: readonly string[]): string | undefined {
+  return keys
+    .flatMap((key) => FIRST_RELEASES[key] ?? [])
+    .sort(byNumbers)
+    .at(-1);
+}
+
+/** `release` is as `uname -r` prints it. */
+export function predates(release: string, key: string): boolean {
+  const first = FIRST_RELEASES[key];
+  return first !== undefined && byNumbers(release, first) < 0;
+}
