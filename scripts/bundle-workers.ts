@@ -1,23 +1,47 @@
 // Makes one file of each worker that runs start often. Node loads that in a third of the time of its hundreds of modules.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { buildSync } from "esbuild";
+import { type BuildOptions, build, type OutputFile, type Plugin } from "esbuild";
 import { packageFile } from "../src/base/package.js";
+import { watchAccesses } from "./watch-accesses.js";
 
-/** Not the explorer's, whose reports name the kernel's files, and whose mutations edit them. */
-const WORKERS = ["cpu", "kthread", "sweep", "virtual"];
+/** What the explorer's actors run. The boot and the recount are never watched. */
+const WATCHED = /[\\/]src[\\/](base[\\/]arena|linux[\\/](memory|sync|alloc|lru|reclaim|compaction|hotplug)[\\/])/;
 
-const { outputFiles } = buildSync({
-  absWorkingDir: packageFile(),
-  entryPoints: WORKERS.map((name) => `dist/workers/${name}.js`),
-  outdir: "dist/bundled",
-  bundle: true,
-  packages: "external",
-  platform: "node",
-  format: "esm",
-  write: false,
-});
+const watchingPlugin: Plugin = {
+  name: "watch-accesses",
+  setup: (bundler) =>
+    bundler.onLoad({ filter: WATCHED }, ({ path }) => ({ contents: watchAccesses(readFileSync(path, "utf8")) })),
+};
+
+async function bundle(workers: string[], options: BuildOptions = {}): Promise<OutputFile[]> {
+  const { outputFiles } = await build({
+    ...options,
+    absWorkingDir: packageFile(),
+    entryPoints: workers.map((name) => `dist/workers/${name}.js`),
+    outdir: "dist/bundled",
+    bundle: true,
+    packages: "external",
+    platform: "node",
+    format: "esm",
+    write: false,
+  });
+  return outputFiles;
+}
+
+const bundles = await Promise.all([
+  bundle(["cpu", "kthread", "sweep", "virtual"]),
+  bundle(["explore"], {
+    plugins: [watchingPlugin],
+    // The report of a data race names the kernel's files.
+    sourcemap: "external",
+    sourcesContent: false,
+    // Only one thread loads the schema library.
+    splitting: true,
+    chunkNames: "explore-[name]",
+  }),
+]);
 mkdirSync(packageFile("dist/bundled"), { recursive: true });
-for (const { path, text } of outputFiles) {
+for (const { path, text } of bundles.flat()) {
   // Another command may be starting a worker from it.
   if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
 }

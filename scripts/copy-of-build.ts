@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { cpSync, mkdtempSync, rmSync, symlinkSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -14,4 +15,9 @@ export async function withCopyOfBuild<Result>(use: (dist: string) => Result | Pr
   } finally {
     rmSync(copy, { recursive: true, force: true });
   }
+}
+
+/** Lets a copy's workers see its edits. */
+export function bundleAgain(dist: string): void {
+  execFileSync(process.execPath, [join(dist, "scripts/bundle-workers.js")]);
 }

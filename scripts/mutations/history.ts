@@ -4,14 +4,14 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { check } from "../../src/api/check.js";
 import { SCENARIOS } from "../../src/check/races/catalog.js";
-import { withCopyOfBuild } from "../copy-of-build.js";
+import { bundleAgain, withCopyOfBuild } from "../copy-of-build.js";
 
 type Edit = [from: string | RegExp, to: string];
 
 const EARLY_TYPE = "const early = cpu.pageblocks.type(page);";
 
 /** A scenario, a compiled file under src/linux, and its edits. Where a fix has two halves, each is taken out by itself. */
-const UNFIXES: [scenario: string, file: string, ...edits: Edit[]][] = [
+export const UNFIXES: [scenario: string, file: string, ...edits: Edit[]][] = [
   [
     "pcp-bulk-overrun",
     "alloc/pcp",
@@ -56,7 +56,7 @@ const UNFIXES: [scenario: string, file: string, ...edits: Edit[]][] = [
   ["drift-breaches-min", "reclaim/kswapd", ["cpu.steps.setPressureThresholds(cpu, node, true);", ""]],
   ["drift-breaches-min", "alloc/watermarks", ["free < zone.driftMark.value", "false"]],
   ["stranded-on-pcp", "alloc/attempt", ["yield* cpu.steps.drainAfterReclaim(cpu);", ""]],
-  ["kswapd-hopeless-node", "reclaim/kswapd", [/return node.kswapdFailures.value >= .*/, "return false;"]],
+  ["kswapd-hopeless-node", "memory/node", [/return this.kswapdFailures.value >= .*/, "return false;"]],
   [
     "kswapd-forgets-zone",
     "reclaim/kswapd",
@@ -71,7 +71,7 @@ const UNFIXES: [scenario: string, file: string, ...edits: Edit[]][] = [
   ["zonelist-seq-irq", "alloc/zonelists", [".write(cpu", ".writeUnmasked(cpu"]],
 ];
 
-function edited(source: string, edits: readonly Edit[], file: string): string {
+export function edited(source: string, edits: readonly Edit[], file: string): string {
   return edits.reduce((text, [from, to]) => {
     const result = text.replace(from, to);
     if (result === text) throw new Error(`${file} no longer has ${from}`);
@@ -93,6 +93,7 @@ export function unfixHistory(pattern: string): Promise<boolean> {
       const path = join(dist, "src/linux", `${file}.js`);
       const original = readFileSync(path, "utf8");
       writeFileSync(path, edited(original, edits, file));
+      bundleAgain(dist);
       const { failure } = await copy.check(name);
       writeFileSync(path, original);
       console.log(failure ? `caught    ${title}: ${failure.kind}: ${failure.message}` : `MISSED    ${title}`);

@@ -2,7 +2,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import ts from "typescript";
+import type ts from "typescript";
+import { reprint } from "../reprint.js";
 import type { Fault } from "./faults.js";
 
 /** A fault's id is its place among all, from 1. */
@@ -11,13 +12,7 @@ export function instrument(dist: string, file: ts.SourceFile, faults: readonly F
     .map((fault, index) => ({ ...fault, id: index + 1 }))
     .filter(({ site }) => site.getSourceFile() === file);
   const print = (node: ts.Node): string => {
-    let text = "";
-    let end = node.getStart();
-    ts.forEachChild(node, (child) => {
-      text += file.text.slice(end, child.getStart()) + print(child);
-      end = child.end;
-    });
-    text += file.text.slice(end, node.end);
+    let text = reprint(node, print);
     for (const { id, cpu, site, becomes, earlier } of own) {
       const named = (code: string): string => code.replace("SAVED", `saved${id}`);
       if (site === node) text = `($.isOn(${id}, ${cpu}) ? ${named(becomes)} : ${text})`;

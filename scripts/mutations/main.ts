@@ -7,7 +7,7 @@ import { formatPercent, formatTable } from "../../src/base/table.js";
 import type { Explorer } from "../../src/check/explorer.js";
 import { planCheck } from "../../src/check/plan.js";
 import type { Target } from "../../src/check/target.js";
-import { withCopyOfBuild } from "../copy-of-build.js";
+import { bundleAgain, withCopyOfBuild } from "../copy-of-build.js";
 import { kernelFiles } from "../kernel-source.js";
 import { FAULT_KINDS, type Fault, FaultFinder, titleOf } from "./faults.js";
 import { HARMLESS } from "./harmless.js";
@@ -95,6 +95,7 @@ await withCopyOfBuild(async (dist) => {
   const faults = new FaultFinder(files).faults().filter((fault) => titleOf(fault).match(pattern));
   if (faults.length === 0) return console.log(`no derived fault has "${pattern}" in its title`);
   for (const file of files) instrument(dist, file, faults);
+  bundleAgain(dist);
   const shared = new Int32Array(new SharedArrayBuffer((faults.length + 1) * 4));
   setEnvironmentData(SWITCH_KEY, shared);
   const copy: { Explorer: typeof Explorer } = await import(pathToFileURL(join(dist, "src/check/explorer.js")).href);

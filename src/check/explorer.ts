@@ -153,7 +153,9 @@ export class Explorer {
   }
 
   private async grow(count: number): Promise<void> {
-    const added = range(count - this.workers.length).map(() => new ServiceWorker<ExploreService>("explore"));
+    // Coverage is kept by file.
+    const form = this.coverage ? "workers" : "bundled";
+    const added = range(count - this.workers.length).map(() => new ServiceWorker<ExploreService>("explore", form));
     this.workers.push(...added);
     if (this.coverage) await Promise.all(added.map((worker) => worker.call((service) => service.measureCoverage())));
   }

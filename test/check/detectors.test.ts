@@ -1,8 +1,11 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { checkPlacement } from "../../src/check/detectors/placement.js";
 import { GFP } from "../../src/index.js";
 import { AllocRequest } from "../../src/linux/alloc/request.js";
 import { taskOn } from "../linux/lru/support.js";
+import { ROOT } from "../support.js";
 import { explore, SEED, scenarioFile } from "./support.js";
 
 /** Two actors that reach into the kernel's records. `field` is one that `zone->lock` guards, and `page` is in the cache. */
@@ -30,6 +33,19 @@ describe(`seed ${SEED}`, () => {
     expect(failure?.message).toMatch(/B reads it in B \(scenario-\d+\.mjs:4\), holding y/);
     expect(failure?.timeline.match(/! (read|write) /g)).toHaveLength(2);
     expect((await explore(file, { replay: failure?.replay })).failure).toEqual(failure);
+  });
+
+  test("a place in the kernel is named by its own file and line, though the explorer runs from a bundle", async () => {
+    const { failure } = await explore(
+      twoActors("zone.pageset(1).count = 0;", 'actor.allocPages("GFP_KERNEL");'),
+      everySchedule,
+    );
+    const [, name, file, line] = failure.message.match(/B \w+ it in (\w+) \(([\w-]+\.js):(\d+)\) < /);
+    const kernel = join(ROOT, "dist/src/linux");
+    const path = readdirSync(kernel, { recursive: true }).find((each) => each.endsWith(`/${file}`));
+    const lines = readFileSync(join(kernel, path), "utf8").split("\n");
+    expect(lines[line - 1]).toContain("pcp.count");
+    expect(lines.slice(0, line).findLast((text) => text.includes("function "))).toContain(`function ${name}(`);
   });
 
   test.each([

@@ -2,33 +2,25 @@
 import { Cell } from "../../base/arena.js";
 import type { Machine } from "../../linux/memory/machine.js";
 import { PageWord } from "../../linux/memory/pages.js";
+import { callStack, type Frame } from "./call-stack.js";
 import { type AddressSpace, isSharedView, type Property, pathOf } from "./records.js";
 
-const FRAMES = 40;
 const CALLERS_SHOWN = 3;
 const ACCESSORS = /\/src\/(linux\/memory\/|base\/arena)/;
 const MACHINERY = /\/src\/(check\/detectors\/|engines\/|linux\/sync\/port)|^node:/;
 const PAGE_FIELDS = ["lru.next", "lru.prev", "flags", "_refcount"];
 
-function callStack(): NodeJS.CallSite[] {
-  const { prepareStackTrace, stackTraceLimit } = Error;
-  Error.prepareStackTrace = (_error, sites) => sites;
-  Error.stackTraceLimit = FRAMES;
-  const sites = new Error().stack as unknown as NodeJS.CallSite[];
-  Object.assign(Error, { prepareStackTrace, stackTraceLimit });
-  const runner = sites.findIndex((site) => site.getFileName()?.endsWith("/src/check/runner.js"));
-  return sites
-    .slice(0, runner < 0 ? undefined : runner)
-    .filter((site) => !MACHINERY.test(site.getFileName() || "node:"));
+function actorsStack(): Frame[] {
+  const frames = callStack();
+  const runner = frames.findIndex(({ file }) => file.endsWith("/src/check/runner.js"));
+  return frames.slice(0, runner < 0 ? undefined : runner).filter(({ file }) => !MACHINERY.test(file));
 }
 
 /** The innermost callers of the access under way, as in `addToFreeList (buddy.js:17) < freeToBuddy`. */
 export function placeOfAccess(): string {
-  const sites = callStack().filter((site) => !ACCESSORS.test(site.getFileName() ?? ""));
-  const [first, ...callers] = sites;
-  const names = callers.flatMap((site) => site.getFunctionName() ?? []).slice(0, CALLERS_SHOWN - 1);
-  const line = `${first.getFileName()?.split("/").at(-1)}:${first.getLineNumber()}`;
-  return [`${first.getFunctionName() ?? "a closure"} (${line})`, ...names].join(" < ");
+  const [first, ...callers] = actorsStack().filter(({ file }) => !ACCESSORS.test(file));
+  const names = callers.flatMap(({ name }) => name ?? []).slice(0, CALLERS_SHOWN - 1);
+  return [`${first.name ?? "a closure"} (${first.file.split("/").at(-1)}:${first.line})`, ...names].join(" < ");
 }
 
 export class FieldNames {
@@ -45,12 +37,10 @@ export class FieldNames {
       ({ value }) => value instanceof Cell && this.space.wordOf(value.words, value.index) === word,
     );
     if (cell) return pathOf(cell);
-    const [accessor] = callStack();
-    if (accessor.getTypeName() === "Pages") return this.pageField(word);
-    const field = (accessor.getFunctionName() ?? "").replace(/^(get|set|add) ?(.)/, (_, _verb, first) =>
-      first.toLowerCase(),
-    );
-    return `${this.ownerOfView(word) ?? accessor.getTypeName()}.${field}`;
+    const [accessor] = actorsStack();
+    if (accessor.type === "Pages") return this.pageField(word);
+    const field = (accessor.name ?? "").replace(/^(get|set|add) ?(.)/, (_, _verb, first) => first.toLowerCase());
+    return `${this.ownerOfView(word) ?? accessor.type}.${field}`;
   }
 
   private pageField(word: number): string {

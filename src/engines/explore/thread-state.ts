@@ -39,7 +39,9 @@ export class ThreadState {
 
   /** A thread learns this only when it next runs, which may be in a later schedule. */
   get isOver(): boolean {
-    return this.execution.epoch.value !== this.epoch || this.execution.ended.value !== 0;
+    // It is asked at every write, and `Cell.value` is slow where V8 has seen watched cells too.
+    const { epoch, ended } = this.execution;
+    return epoch.words[epoch.index] !== this.epoch || ended.words[ended.index] !== 0;
   }
 
   /** Keeps `finally` blocks from touching the machine while the actor unwinds. */

@@ -5,6 +5,7 @@ import type { Machine } from "../memory/machine.js";
 import { Migratetype } from "../memory/pageblocks.js";
 import { type Page, PageFlag, PageState } from "../memory/pages.js";
 import { type Zone, ZoneType } from "../memory/zone.js";
+import type { SpinLock } from "../sync/spinlock.js";
 import { checkFreeLists, checkHeldBack, checkPagesets } from "./lists.js";
 import { checkLruLists } from "./lru.js";
 import { type Census, walkMemmap } from "./memmap.js";
@@ -83,13 +84,13 @@ function checkSlots(findings: Findings): void {
 
 function checkLocks(findings: Findings): void {
   const { timedLocks, zones, nodes, perCpu, zonelistSeqlock } = findings.machine;
-  const locks = [
-    ...[...timedLocks, zonelistSeqlock.lock, ...perCpu.map((local) => local.lruBatchLock)],
-    ...zones.flatMap((zone) => [zone.spanSeqlock.lock, ...zone.allPagesets().map((pcp) => pcp.lock)]),
-    ...nodes.flatMap(({ slab, disk }) => [slab.lock, disk.lock]),
-  ];
-  for (const lock of locks)
-    if (lock.holder >= 0) findings.add("lock-held", `${lock.name} is still held by CPU ${lock.holder}`);
+  const check = ({ holder, name }: SpinLock): void => {
+    if (holder >= 0) findings.add("lock-held", `${name} is still held by CPU ${holder}`);
+  };
+  for (const lock of [...timedLocks, zonelistSeqlock.lock]) check(lock);
+  for (const local of perCpu) check(local.lruBatchLock);
+  for (const zone of zones) for (const { lock } of [zone.spanSeqlock, ...zone.allPagesets()]) check(lock);
+  for (const { slab, disk } of nodes) for (const { lock } of [slab, disk]) check(lock);
 }
 
 /** What a task may hold while it sleeps. */

@@ -34,6 +34,11 @@ export function walkList(
   }
 }
 
+/** Most lists are, and the explorer recounts after every schedule. */
+function isSoundAndEmpty({ pages }: Zone, list: PageList): boolean {
+  return pages.isEmpty(list) && pages.prev(list) === list;
+}
+
 function checkListType(findings: Findings, kernel: Kernel, page: Page, order: number, listType: Migratetype): void {
   const { pageblocks } = findings.machine;
   for (let block = page; block < page + (1 << order); block += pageblocks.size) {
@@ -55,6 +60,7 @@ export function checkFreeLists(findings: Findings, kernel: Kernel, zone: Zone, c
   for (let order = 0; order <= machine.maxOrder; order++) {
     let listed = 0;
     for (let type = 0; type < Migratetype.Count; type++) {
+      if (isSoundAndEmpty(zone, zone.freeList(order, type))) continue;
       const name = (): string => `the order-${order} ${MIGRATETYPE_NAMES[type]} free list of ${zone.label}`;
       const found = walkList(findings, zone.freeList(order, type), name, (page) => {
         checkListType(findings, kernel, page, order, type);
@@ -121,6 +127,7 @@ export function checkPagesets(findings: Findings, zone: Zone, census: Census): v
   for (const pcp of zone.allPagesets()) {
     let listed = 0;
     for (let index = 0; index < Pcp.Lists; index++) {
+      if (isSoundAndEmpty(zone, pcp.lists + index)) continue;
       const order = pcpListOrder(index);
       listed += walkList(
         findings,

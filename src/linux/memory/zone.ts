@@ -156,7 +156,7 @@ export class Zone {
 
   /** Those of the CPUs, and then those of the kernel threads. */
   allPagesets(): Pageset[] {
-    return Array.from({ length: this.machine.contextCount }, (_, cpu) => this.pageset(cpu));
+    return this.pagesets.map((_, cpu) => this.pageset(cpu));
   }
 
   /** Guarded by `lock`, as is `freeBlocks`. */
