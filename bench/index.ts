@@ -11,9 +11,9 @@ import { largeMachine, longerRun, longerTrace, moreMemory } from "./scaling.js";
 import { pinnedSweepSpeedup, sweepSpeedup } from "./sweep.js";
 
 const GROUPS: Record<string, () => Row[] | Promise<Row[]>> = {
-  server: besideRelease("--machine skylake-ex --workload page-fault --duration 500ms", 2, 3),
-  pageCache: besideRelease("--machine 2G --cpus 16 --workload page-cache --allocs 200000 --engine virtual", 3, 3),
-  pageFault: besideRelease("--machine 2G --cpus 1 --workload page-fault --allocs 4000000 --engine threads", 1.5, 3),
+  server: besideRelease("--machine skylake-ex --workload page-fault --duration 500ms", 2, 7),
+  pageCache: besideRelease("--machine 2G --cpus 16 --workload page-cache --allocs 200000 --engine virtual", 3, 7),
+  pageFault: besideRelease("--machine 2G --cpus 1 --workload page-fault --allocs 4000000 --engine threads", 1.5, 7),
   startUp,
   userModule,
   warmFastPath,
