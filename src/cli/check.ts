@@ -42,7 +42,8 @@ function numeric(text: string): string | number {
   return flagValue({ key: "seed", help: "", numeric: true }, text);
 }
 
-function remarkOn({ exhausted, staleReplay, failure }: CheckResult, goal: Goal): string {
+function remarkOn({ exhausted, staleReplay, failure, schedules }: CheckResult, goal: Goal): string {
+  if (schedules === 0) return "nothing was checked, as other shards have them all";
   if (failure || (goal.replay && !staleReplay) || goal.strategy !== "exhaustive") return "";
   const scope = `preemption bound ${goal.preemptions}${goal.shards > 1 ? ", this shard" : ""}`;
   return exhausted ? `search finished (${scope})` : `search not finished (${scope}); raise --schedules`;

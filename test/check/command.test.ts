@@ -31,6 +31,10 @@ describe("zonelock check", () => {
     expect(JSON.parse(fixed.stdout)).toMatchObject([{ name: "free-vs-steal", schedules: 1, failure: null }]);
   });
 
+  test("a shard that gets no schedule says so", () => {
+    expect(zonelockCheck("pcp-traffic", "--shard", "9/10", "--schedules", "4").stdout).toContain("nothing was checked");
+  });
+
   test("says that a replay string is stale, and searches instead", async () => {
     const misfit = formatReplay("free-vs-steal", [[0, 999]]);
     const { stdout, status } = zonelockCheck("--replay", misfit, "--schedules", "20");
