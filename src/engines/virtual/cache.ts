@@ -31,6 +31,8 @@ export class CacheDirectory {
   readonly lifetime: number;
   /** By the index of the reader's node, and then by `Miss`. */
   readonly missNs: Float64Array[];
+  /** Only so that V8 keeps the reads of `prefetch`. */
+  prefetched = 0;
   /** By context + 1. */
   private readonly nodes: Int32Array;
 
@@ -50,6 +52,25 @@ export class CacheDirectory {
       });
       return Float64Array.of(0, costs.ns.nearMiss, ...far);
     });
+  }
+
+  /**
+   * Reads the pages and their stamps in a loop so tight that the host overlaps its misses. Neighbours mostly share a
+   * line, so every other one will do.
+   */
+  prefetch(pages: Int32Array, from: number, to: number): void {
+    const { stamps } = this;
+    const memmap = this.machine.pages;
+    let read = 0;
+    for (let index = from | 0; index + 6 < to; index += 8) {
+      const a = pages[index];
+      const b = pages[index + 2];
+      const c = pages[index + 4];
+      const d = pages[index + 6];
+      read |= stamps[a] | stamps[b] | stamps[c] | stamps[d];
+      read |= memmap.info(a) | memmap.info(b) | memmap.info(c) | memmap.info(d);
+    }
+    this.prefetched = read;
   }
 
   nodeOf(stamp: number): number {

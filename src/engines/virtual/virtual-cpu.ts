@@ -131,6 +131,10 @@ export class VirtualCpu extends Cpu {
     this.workNs = workNs;
   }
 
+  override prefetch(pages: Int32Array, from: number, to: number): void {
+    this.world.directory.prefetch(pages, from, to);
+  }
+
   override touchRun(page: number, count: number): void {
     this.touch(page);
     if (count === 1) return;

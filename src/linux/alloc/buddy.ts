@@ -51,20 +51,20 @@ export function moveToFreeList(cpu: Cpu, zone: Zone, page: Page, from: Migratety
   accountFreePages(cpu, zone, 1 << order, to);
 }
 
-/** `find_buddy_page_pfn`: the buddy of `page` if it is free and whole. */
-function freeBuddyOf(cpu: Cpu, zone: Zone, page: Page, order: number): Page {
+/** `find_buddy_page_pfn`: the buddy of `page` if it is free and whole. `isEarly` is as for `Port.touchEarly`. */
+function freeBuddyOf(cpu: Cpu, zone: Zone, page: Page, order: number, isEarly: boolean): Page {
   const buddy = page ^ (1 << order);
+  // Read first, so that the host's misses on the page and on the model of its line overlap.
+  const info = cpu.pages.info(buddy);
+  if (isEarly) cpu.touchEarly(buddy);
   cpu.touch(buddy);
-  const isFree = cpu.pages.info(buddy) === (PageState.Buddy | order);
-  return isFree && cpu.machine.zoneOf(buddy) === zone ? buddy : Nil.Page;
+  return info === (PageState.Buddy | order) && cpu.machine.zoneOf(buddy) === zone ? buddy : Nil.Page;
 }
 
 /** `buddy_merge_likely`: a block that would complete a larger one is handed out last. */
 export function mergeLikely(cpu: Cpu, zone: Zone, page: Page, order: number): boolean {
   if (order >= cpu.machine.maxOrder - 1) return false;
-  const parent = page & ~(1 << order);
-  cpu.touchEarly(parent ^ (2 << order));
-  return freeBuddyOf(cpu, zone, parent, order + 1) !== Nil.Page;
+  return freeBuddyOf(cpu, zone, page & ~(1 << order), order + 1, true) !== Nil.Page;
 }
 
 /** Whole pageblocks of different types merge only if both are ordinary; the buddy then takes the freed block's type. */
@@ -103,7 +103,7 @@ export function mergeAndList(
       accountFreePages(cpu, zone, -(1 << order), type);
       return;
     }
-    const buddy = freeBuddyOf(cpu, zone, page, order);
+    const buddy = freeBuddyOf(cpu, zone, page, order, false);
     if (buddy === Nil.Page) break;
     if (order >= cpu.pageblocks.order && !cpu.steps.adoptBuddyBlocks(cpu, buddy, order, type)) break;
     unlinkFreeBlock(cpu, zone, buddy, order);

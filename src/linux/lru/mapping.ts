@@ -184,20 +184,15 @@ export function writePage(cpu: Cpu, slot: Slot): boolean {
  * the end. Returns how many slots held anything.
  */
 export function unmapSlots(cpu: Cpu, first: Slot, count: number, batch: PageBatch): number {
-  const { pages } = cpu;
   const { rmap } = cpu.machine;
   const folios = batch.withRoomFor(count);
   const from = batch.count;
   let to = from;
   let swapped = 0;
-  let flags = 0;
   for (let slot = first | 0; slot < first + count; slot++) {
     const value = rmap.exchange(cpu, slot, SlotValue.Empty, "ptep_get_and_clear");
-    if (value > 0) {
-      folios[to++] = value;
-      // No branch waits for this, so the host overlaps its misses.
-      flags |= pages.info(value);
-    } else if (value < 0) {
+    if (value > 0) folios[to++] = value;
+    else if (value < 0) {
       freeSwap(cpu, value);
       swapped++;
     }
@@ -205,8 +200,9 @@ export function unmapSlots(cpu: Cpu, first: Slot, count: number, batch: PageBatc
   batch.count = to;
   forgetShadows(cpu, first, count);
   cpu.charge(Work.Unmap, to - from);
+  cpu.prefetch(folios, from, to);
   cpu.touchEach(0, folios, from, to);
-  gather(cpu, batch, flags & PageFlag.Head ? from : to);
+  gather(cpu, batch, from);
   return to - from + swapped;
 }
 

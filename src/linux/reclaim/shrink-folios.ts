@@ -114,7 +114,9 @@ function evictIdleCache(cpu: Cpu, node: Node, folios: PageBatch, from: number, d
   const { rmap } = cpu.machine;
   const busy = NOT_CLEAN_AND_IDLE | PageFlag.Referenced | Info.OrderMask;
   const most = Math.min(folios.count - from, doomed.room);
-  const [source, target, first] = [folios.pages, doomed.withRoomFor(most), doomed.count];
+  const source = folios.pages;
+  const target = doomed.withRoomFor(most);
+  const first = doomed.count;
   let count = 0;
   for (; count < most; count++) {
     const page = source[from + count];

@@ -193,6 +193,9 @@ export class Port {
   /** `touch` for `base` plus each of `[from, to)` of `offsets`. */
   touchEach(_base: number, _offsets: Int32Array, _from: number, _to: number): void {}
 
+  /** For the host's sake alone: `[from, to)` of `pages` are wanted soon, and have not been for long. */
+  prefetch(_pages: Int32Array, _from: number, _to: number): void {}
+
   /** Says that the metadata of `count` pages from `page` is read, in order. */
   touchRun(_page: number, _count: number): void {}
 
