@@ -13,9 +13,17 @@ const watchingPlugin: Plugin = {
     bundler.onLoad({ filter: WATCHED }, ({ path }) => ({ contents: watchAccesses(readFileSync(path, "utf8")) })),
 };
 
-async function bundle(workers: string[], options: BuildOptions = {}): Promise<OutputFile[]> {
+/** A user's module imports these classes from the package, and `instanceof` must hold between the two. */
+const sharedErrorsPlugin: Plugin = {
+  name: "shared-errors",
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /^\..*\/errors\.js$/ }, () => ({ path: "../src/base/errors.js", external: true })),
+};
+
+async function bundle(workers: string[], { plugins = [], ...options }: BuildOptions = {}): Promise<OutputFile[]> {
   const { outputFiles } = await build({
     ...options,
+    plugins: [sharedErrorsPlugin, ...plugins],
     absWorkingDir: packageFile(),
     entryPoints: workers.map((name) => `dist/workers/${name}.js`),
     outdir: "dist/bundled",

@@ -73,7 +73,7 @@ export interface LockResult {
 }
 
 export interface PcpResult {
-  /** The share of allocations that took no zone lock. Not in the JSON if there were none, or no pcp lists. */
+  /** The share of allocations that took no zone lock. Not in the JSON if there were none. */
   hitRate: number;
   refills: number;
   spills: number;

@@ -10,6 +10,7 @@ import {
   DESCRIPTION_FORMAT,
   declaresDescription,
   isNamedAsDocument,
+  namesMemory,
   parseDescription,
   resemblesDescription,
 } from "../formats/machine/description.js";
@@ -90,6 +91,14 @@ export function isMachineFile({ path, bytes }: MachineFile): boolean {
   );
 }
 
+/** Whether a machine could be built from this file alone. */
+export function givesMemory({ path, bytes }: MachineFile): boolean {
+  if (isFdt(bytes)) return true;
+  const source = sourceOf(path, decodeText(bytes));
+  const describes = declaresDescription(source) || (isNamedAsDocument(source) && namesMemory(source));
+  return describes || hasMemoryMap(source) || isZoneinfo(source);
+}
+
 /** Those that pass the test, or all if none does. */
 function preferably<T>(items: readonly T[], test: (item: T) => boolean): readonly T[] {
   return items.some(test) ? items.filter(test) : items;
@@ -146,9 +155,7 @@ function readDescriptions(
   const undeclared = sources.filter((source) => !declared.includes(source) && !source.isKernelOutput);
   const [alike, named] = [undeclared.filter(resemblesDescription), undeclared.filter(isNamedAsDocument)];
   const taken = declared.length > 0 || hasMap ? declared : alike.length > 0 ? alike : named;
-  const passedOver = named.filter(
-    (source) => !taken.includes(source) && (alike.includes(source) || USUAL_DESCRIPTION.test(basename(source.path))),
-  );
+  const passedOver = named.filter((source) => !taken.includes(source) && namesMemory(source));
   for (const { path } of passedOver) {
     notes.push(
       `${path}: passed over; beside another memory map, a description needs \`format: ${DESCRIPTION_FORMAT}\``,

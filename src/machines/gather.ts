@@ -5,13 +5,15 @@ import { InputError } from "../base/errors.js";
 import { decodeText, fileError, isGzip, readBytes, refusePacked } from "../formats/files.js";
 import { showsMemoryMap } from "../formats/machine/boot-log/read.js";
 import { SYSCTL_KEYS } from "../formats/machine/sysctls.js";
-import { isMachineFile, type MachineFile } from "./evidence.js";
+import { givesMemory, isMachineFile, type MachineFile } from "./evidence.js";
 
 const MAX_FOLDER_ENTRIES = 200_000;
 /** How much of a file in a folder is looked at to tell its kind. */
 const SNIFF_BYTES = 64 * 1024;
 /** Settings that may not be in force, other programs' files, and the command line of each process. */
-const PASSED_OVER = /(^|\/)(etc|usr|lib|node_modules|\.[^/]*|proc\/\d+)$/;
+const PASSED_OVER = /^(etc|usr|lib|node_modules|\..*)$|(^|\/)proc\/\d+$/;
+/** The first kind again, in a folder that holds a machine's root further down. */
+const STORED_SETTINGS = /\/(etc|usr|lib)\/.*\.conf$/;
 const LOG_NAME = /^(?:messages|syslog|dmesg|journal|kern|console)|\.log\b/;
 const SYSFS_NODES = "/sys/devices/system/node";
 
@@ -35,8 +37,8 @@ function pathsUnder(folder: string): string[] {
     for (const entry of entries.sort((a, b) => (a.name < b.name ? -1 : 1))) {
       const path = join(relative, entry.name);
       // Links to folders are not followed, since those of sysfs go round in circles.
-      if (!entry.isDirectory()) paths.push(join(folder, path));
-      else if (!PASSED_OVER.test(path)) pending.push(path);
+      if (entry.isDirectory() && !PASSED_OVER.test(path)) pending.push(path);
+      else if (!entry.isDirectory() && !STORED_SETTINGS.test(path)) paths.push(join(folder, path));
     }
   }
   return paths;
@@ -71,7 +73,7 @@ function isLongLog(path: string): boolean {
   return LOG_NAME.test(basename(path)) || /^.{0,20}\d\d:\d\d:\d\d/.test(decodeText(head));
 }
 
-/** A syslog may have any number of other lines before a boot's. The newest that has one will do. */
+/** A syslog may have any number of other lines before a boot's. It may be of an earlier boot, so it comes last. */
 function lateBootLog(paths: readonly string[]): MachineFile[] {
   for (const path of paths.filter(isLongLog).sort((a, b) => statSync(b).mtimeMs - statSync(a).mtimeMs)) {
     try {
@@ -87,7 +89,7 @@ function lateBootLog(paths: readonly string[]): MachineFile[] {
 
 function filesAmong(paths: readonly string[]): MachineFile[] {
   const files = recognised(paths);
-  return files.some(({ bytes }) => showsMemoryMap(decodeText(bytes))) ? files : [...files, ...lateBootLog(paths)];
+  return files.some(givesMemory) ? files : [...files, ...lateBootLog(paths)];
 }
 
 /** The file at `path`, or the machine's files in that folder and below. */

@@ -14,12 +14,17 @@ function looksDerived(minimum: number, derived: number): boolean {
 }
 
 /** The machine without `--cmdline`, unless it is too large to simulate. */
-function asItWas(setting: Setting): { hugePages: boolean; derivedMinimum: number } | undefined {
+function asItWas(setting: Setting): { hugePages: boolean; derivedMinimums: number[] } | undefined {
   try {
     const layout = bootEvidence({ ...setting, added: {}, notes: [] })?.layout;
     if (!layout) return undefined;
-    const { sysctls } = countPages(layout, { kernel: setting.kernel }).machine;
-    return { hugePages: layout.transparentHugepages, derivedMinimum: sysctls.get("min_free_kbytes") };
+    // No file may tell whether huge pages were on when it was derived.
+    const derivedMinimums = [true, false].map((transparentHugepages) =>
+      countPages({ ...layout, transparentHugepages }, { kernel: setting.kernel }).machine.sysctls.get(
+        "min_free_kbytes",
+      ),
+    );
+    return { hugePages: layout.transparentHugepages, derivedMinimums };
   } catch (error) {
     if (error instanceof InputError) return undefined;
     throw error;
@@ -32,7 +37,7 @@ function isOutdated(minimum: number, setting: Setting, layout: MachineLayout): b
   if (Object.keys(added).length === 0) return false;
   const before = asItWas(setting);
   if (!reshapesMemory(added) && before?.hugePages === layout.transparentHugepages) return false;
-  const wasDerived = before !== undefined && looksDerived(minimum, before.derivedMinimum);
+  const wasDerived = before?.derivedMinimums.some((derived) => looksDerived(minimum, derived)) ?? false;
   const fate = wasDerived
     ? "is what its boot derives, so --cmdline derives it again"
     : "does not look derived at boot, so it outlasts --cmdline";

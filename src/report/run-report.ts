@@ -73,7 +73,7 @@ function troubleLines({ allocStalls = {}, failedAllocs = [], livelocks = [] }: R
 /** A warm-up alone does not help a load that ends by itself, as one pass of a trace does. */
 function cureOfUnsteady({ warmupSeconds, endedEarly, traces }: RunResult): string {
   if (traces.length > 0 && (endedEarly || !warmupSeconds))
-    return "try --warmup auto with a --duration, which repeats the trace";
+    return "try --warmup auto; it needs a --duration, which repeats the trace";
   if (endedEarly) return "the workloads ended by themselves";
   return warmupSeconds ? "run for longer" : "try --warmup auto";
 }

@@ -40,8 +40,7 @@ function summarizePcp({ cpu }: PreparedRun, { counters, timeline }: Observation)
   const samples = [...timeline.parked, parked];
   const { batch, highMin, highMax } = largestZonesPageset(cpu.machine);
   const figures = {
-    ...(served > 0 &&
-      cpu.pcpOrders !== 0 && { hitRate: 1 - (pcp[PcpCounter.Refills] + pcp[PcpCounter.Bypasses]) / served }),
+    ...(served > 0 && { hitRate: 1 - (pcp[PcpCounter.Refills] + pcp[PcpCounter.Bypasses]) / served }),
     ...{ refills: pcp[PcpCounter.Refills], spills: pcp[PcpCounter.Spills], parked },
     parkedMean: Math.round(sumOf(samples, (pages) => pages) / samples.length),
     ...{ parkedPeak: Math.max(...samples), batch, highMin, highMax, policy: cpu.policy.name },

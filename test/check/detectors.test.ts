@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
 import { checkPlacement } from "../../src/check/detectors/placement.js";
 import { GFP } from "../../src/index.js";
@@ -119,4 +120,13 @@ test.each([
   const refusal = await explore(scenarioFile(`{ ${fields} }`)).catch((error) => error);
   expect(refusal).toMatchObject({ name: "InputError", place: expect.stringMatching(/\.mjs:2$/) });
   expect(refusal.message).toMatch(message);
+});
+
+test("a scenario and the explorer's bundle have the same classes of error", async () => {
+  const errors = JSON.stringify(pathToFileURL(join(ROOT, "dist/src/index.js")).href);
+  const doubleFree = `const pfn = cpu.allocPages("GFP_KERNEL"); cpu.freePages(pfn);
+    try { cpu.freePages(pfn); } catch (error) { if (!(error instanceof BadPageError)) throw error; }`;
+  const file = scenarioFile(`await import(${errors}).then(({ BadPageError, InputError }) => ({
+    actors: { A(cpu) { ${doubleFree} throw new InputError("MY_ENV", "not set", "set it"); } } }))`);
+  await expect(explore(file)).rejects.toThrow(/^MY_ENV: not set/);
 });

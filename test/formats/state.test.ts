@@ -36,10 +36,6 @@ test("an isolated pageblock stays a part of its CMA area", () => {
 });
 
 test.each([
-  [(state) => state.nodes[0].fallback.pop(), /fallback: it lacks node 0/],
-  [(state) => state.zones.pop(), /zones: no zone spans pfn 4096/],
-  [({ zones: [zone] }) => Object.assign(zone, { pageblocks: "-".repeat(8) }), /pageblocks: pfn 1 is present/],
-  [({ zones: [zone] }) => Object.assign(zone.watermarks, { low: 1 }), /watermarks: min, low and high/],
   [(state) => Object.assign(state, { cma: [[4096, 4608]] }), /cma: the areas must/],
   [(state) => state.sysctl.lowmem_reserve_ratio.push(1), /^state: sysctl.lowmem_reserve_ratio: .* at most 5/],
   [(state) => Object.assign(state, { format: "zonelock-state/2" }), /use the release that wrote it/],
@@ -54,4 +50,14 @@ test("a large minimum puts highMin above highMax, and such a state loads", () =>
   const [{ highMin, highMax }] = mm.saveState().zones[1].pagesets;
   expect(highMin).toBeGreaterThan(highMax);
   expect(reloaded(mm).saveState()).toEqual(mm.saveState());
+});
+
+test.each([
+  (state) => state.nodes[0].fallback.pop(),
+  (state) => state.zones.shift(),
+  ({ zones: [zone] }) => Object.assign(zone.watermarks, { low: 1 }),
+])("odd edit %#, which the first release loaded, still loads", (edit) => {
+  const state = structuredClone(Allocator.boot("32M").saveState());
+  edit(state);
+  expect(Allocator.fromState(state).saveState().zones).toEqual(state.zones);
 });

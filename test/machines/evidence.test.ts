@@ -55,6 +55,15 @@ test("a boot is found far down a syslog", () => {
   expect(resolveFolder({ messages }).layout).toEqual(resolveFiles({ log }).layout);
 });
 
+test.each([
+  ["a late boot of another machine", { "ci.log": "02:18:24 a job\n".repeat(6000) + recorded("6.12-crash", "dmesg") }],
+  ["another tool's machine.json", { "machine.json": '{"cpus":4,"memory":"x"}' }],
+  ["YAML with a key of that name", { "other.yaml": '{"name":"x", memory: 3}' }],
+])("%s does not disturb a zoneinfo or a description", (_, others) => {
+  for (const own of [{ "var/lib/collected/zoneinfo": zoneinfo }, { "db.yaml": "memory: 1G\n" }])
+    expect(resolveFolder({ ...own, ...others }).layout).toEqual(resolveFolder(own).layout);
+});
+
 const SWITCH = "/sys/kernel/mm/transparent_hugepage/enabled";
 test.each([
   ["never", { [SWITCH]: "[always] madvise never\n" }, true],

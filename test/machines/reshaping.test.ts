@@ -77,9 +77,14 @@ describe("crash kernels", () => {
     ["crashkernel=1G,high crashkernel=0,low", [0, 0, 1024]],
     ["crashkernel=3G", [0, 256, 3072]],
     ["crashkernel=128M@5G", [0, 0, 128]],
+    ["crashkernel=256M@16M", [0, 256, 0]],
   ])("%s takes %j MiB from the zones", (cmdline, taken) => {
     const [before, after] = [{}, { cmdline }].map((options) => managedMib(resolveMachine("8G", options)));
     expect(before.map((mib, zone) => Math.round(mib - after[zone]))).toEqual(taken);
+  });
+
+  test.each(["1G-4G:256M,high", "512Mjunk,low"])("%s is refused", (value) => {
+    expect(() => resolveMachine("8G", { cmdline: `crashkernel=${value}` })).toThrow(/cannot read/);
   });
 
   test("the flag replaces the log's area, and mem= moves it", () => {
@@ -93,7 +98,7 @@ describe("crash kernels", () => {
 test.each([
   [{ cmdline: "crashkernel=3G" }, /no room for a crash kernel of 3 GiB/],
   [{ cmdline: "numa_cma=3:16M" }, /names node 3/],
-  [{ cmdline: "nosmp nr_cpus=1 vmalloc=1G quiet" }, /passed over "nosmp", "nr_cpus=1", "vmalloc=1G", "quiet"/],
+  [{ cmdline: "nosmp nr_cpus=1 vmalloc=1G quiet" }, /passed over "nosmp", "nr_cpus=1", "vmalloc=1G", which are/],
   [{ reserved: [{ start: "8G", size: "1M" }] }, /reserved\[0\]: this lies outside memory/],
   [{ unaccepted: [{ start: "8G", size: "1G" }] }, /unaccepted\[0\]: this lies outside memory/],
   [{ cma: [{ start: "8G", size: "16M" }] }, /lies outside memory/],

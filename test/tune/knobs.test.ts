@@ -5,7 +5,6 @@ import { locateIn } from "../../src/base/schema.js";
 import { Allocator } from "../../src/index.js";
 import { pressureKnobs } from "../../src/tune/search/knobs.js";
 import { survey } from "../../src/tune/sweep/survey.js";
-import { stepsFor } from "../../src/tune/verdict/needs.js";
 import { scratchFolder } from "../support.js";
 
 const PRESSED = { failures: 1, vmstat: { compact_stall: 1 } };
@@ -23,10 +22,4 @@ test.each([
   writeFileSync(join(machine, "sysctl"), `kernel.osrelease = ${release}\n${given}\n`);
   const knobs = pressureKnobs(await survey({ machine }, locateIn("options"), undefined, true), PRESSED, "balanced");
   expect([SCALE, BOOST, PROACTIVE].filter((name) => JSON.stringify(knobs).includes(name))).toEqual(offered);
-});
-
-test("under the oldest modern profile, a command says which Linux it needs", () => {
-  const changes = { set: { [`vm.${SCALE}`]: 200, [`vm.${BOOST}`]: 0 } };
-  expect(stepsFor(changes, "5.10")[0].text).toMatch(/ # needs Linux 5.0$/);
-  expect(stepsFor(changes, "6.1")[0].text).not.toContain("#");
 });

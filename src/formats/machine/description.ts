@@ -86,7 +86,12 @@ export function declaresDescription({ lines }: Source): boolean {
 }
 
 export function resemblesDescription({ lines }: Source): boolean {
-  return lines.some((line) => /^(?:\{(?:.*,)? ?)?"?(?:memory|nodes|arch)"? ?:/i.test(line));
+  return lines.some((line) => /^(?:\{ ?)?"?(?:memory|nodes|arch)"? ?:/i.test(line));
+}
+
+/** Weaker than `resemblesDescription`, as the key may follow others on its line. */
+export function namesMemory({ lines }: Source): boolean {
+  return lines.some((line) => /^(?:\{(?:.*,)? ?)?"?(?:memory|nodes)"? ?:/i.test(line));
 }
 
 export function isNamedAsDocument({ path }: Source): boolean {

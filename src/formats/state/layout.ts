@@ -55,8 +55,6 @@ function checkNodes({ nodes }: State, refuse: Refuse): void {
     if (new Set(fallback).size !== fallback.length || fallback.some((id) => !ids.includes(id))) {
       refuse(["nodes", index, "fallback"], "it must list nodes that exist, each once");
     }
-    const missed = nodes.find(({ id, memory }) => memory.length > 0 && !fallback.includes(id));
-    if (missed) refuse(["nodes", index, "fallback"], `it lacks node ${missed.id}, which has memory`);
   }
 }
 
@@ -77,22 +75,9 @@ function zoneLayout(state: State, geometry: Geometry, zone: ZoneState, refuse: R
   if (zone.pagesets.length !== cpus) refuse(["pagesets"], `there must be one for each of the ${cpus} CPUs`);
   if (zone.pageblocks.length !== blocks)
     refuse(["pageblocks"], `the span has ${blocks} pageblocks, not ${zone.pageblocks.length}`);
-  const [unlettered] = framesLettered([zone], /-+/g, geometry).flatMap((hole) => clipRanges(present, ...hole));
-  if (unlettered) refuse(["pageblocks"], `pfn ${unlettered[0]} is present, so its pageblock needs a type`);
-  const { min, low, high } = zone.watermarks;
-  if (min > low || low > high) refuse(["watermarks"], "min, low and high must not fall");
   if (zone.lowmemReserve.length !== zoneNames.length)
     refuse(["lowmemReserve"], `there must be ${zoneNames.length} entries`);
   return { name: zone.name, node: zone.node, startPfn: zone.startPfn, spanned: zone.spanned, present, managed: [] };
-}
-
-function checkAllSpanned({ nodes, zones }: State, refuse: Refuse): void {
-  for (const { id, memory } of nodes) {
-    const own = zones.filter(({ node }) => node === id);
-    const spans = own.map(({ startPfn, spanned }): PfnRange => [startPfn, startPfn + spanned]);
-    const [stray] = subtractRanges(memory, spans);
-    if (stray) refuse(["zones"], `no zone spans pfn ${stray[0]}, which is memory of node ${id}`);
-  }
 }
 
 function cmaAreas({ cma, zones }: State, geometry: Geometry, refuse: Refuse): PfnRange[] {
@@ -111,6 +96,5 @@ export function layoutOfState(state: State, refuse: Refuse): MachineLayout {
     zoneLayout(state, geometry, zone, (path, reason) => refuse(["zones", index, ...path], reason)),
   );
   if (anyOverlap(zones.flatMap((zone) => zone.present))) refuse(["zones"], "two zones hold the same frames");
-  checkAllSpanned(state, refuse);
   return { geometry, nodes, zones, transparentHugepages, cma: cmaAreas(state, geometry, refuse) };
 }

@@ -114,7 +114,11 @@ function readCma(value: Scanner, found: BootParameters): void {
 /** `parse_crashkernel`: a size or `from-[to]:size,...`, either with `@base`; or a size with `,high` or `,low`. */
 function readCrashKernel(value: Scanner, found: BootParameters): void {
   const [suffix] = /^(?:auto|no)$|,(?:high|low|cma)$/.exec(value.rest) ?? [];
-  if (suffix === ",high" || suffix === ",low") found[suffix === ",high" ? "crashHigh" : "crashLow"] = value.size();
+  if (suffix === ",high" || suffix === ",low") {
+    const size = value.size();
+    if (value.takes(suffix)) found[suffix === ",high" ? "crashHigh" : "crashLow"] = size;
+    return;
+  }
   if (suffix) {
     value.rest = "";
     return;
@@ -183,10 +187,13 @@ export function inForceOn(arch: ArchName, parameters: BootParameters): BootParam
 }
 
 /** A note that names the words which set nothing here, if there are any. */
-export function noteIdleWords(cmdline: string, arch: ArchName, place: string): string[] {
-  const idle = wordsOf(cmdline).filter((word) => Object.keys(inForceOn(arch, parseBootParameters(word))).length === 0);
+export function noteIdleWords(cmdline: string, arch: ArchName, place: string, among = /./): string[] {
+  const isIdle = (word: string): boolean => Object.keys(inForceOn(arch, parseBootParameters(word))).length === 0;
+  const idle = wordsOf(cmdline).filter((word) => among.test(word) && isIdle(word));
   const list = idle.map((word) => quoted(word)).join(", ");
-  return idle.length > 0 ? [`${place}: passed over ${list}, which is not simulated`] : [];
+  return idle.length > 0
+    ? [`${place}: passed over ${list}, which ${idle.length > 1 ? "are" : "is"} not simulated`]
+    : [];
 }
 
 /**

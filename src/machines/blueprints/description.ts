@@ -13,6 +13,9 @@ import { type Geometry, ZONE_NAMES } from "../../linux/memory/layout.js";
 import { parseSysctl, type SysctlValues } from "../../linux/memory/sysctl-values.js";
 import type { Blueprint, Overrides } from "./blueprint.js";
 
+/** A description may hold a whole real command line, most of whose words nobody would expect to act here. */
+const MAY_MATTER = /^[^=]*(?:mem|numa|page|cma|cpu|smp|zone|vmalloc|swiotlb|crash)/;
+
 type Bytes = string | number;
 type DescribedNode = NonNullable<MachineDescription["nodes"]>[number] & { id: number; keys: PropertyKey[] };
 type Bank = Affinity & { mirror?: boolean };
@@ -185,7 +188,7 @@ export function blueprintOfDescription(checked: CheckedDescription, source: stri
   const parameters = parseBootParameters(cmdline, (cause) =>
     notes.push(`${placeOf("cmdline")}: ${cause} in full; took what Linux would`),
   );
-  notes.push(...noteIdleWords(cmdline, arch, placeOf("cmdline")), ...doubtsAbout(checked, nodes, platform));
+  notes.push(...noteIdleWords(cmdline, arch, placeOf("cmdline"), MAY_MATTER), ...doubtsAbout(checked, nodes, platform));
   const sysctl: SysctlValues = {};
   for (const [key, value] of Object.entries(description.sysctl ?? {})) {
     Object.assign(sysctl, parseSysctl(key, value, placeOf("sysctl")));

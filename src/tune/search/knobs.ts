@@ -5,7 +5,7 @@ import type { Tunables } from "../../formats/sweep-result.js";
 import { sysctlName } from "../../formats/sysctl-settings.js";
 import type { Survey } from "../sweep/survey.js";
 import type { Goal } from "../verdict/goals.js";
-import { predates } from "../verdict/sysctl-ages.js";
+import { predates } from "./sysctl-ages.js";
 
 /** One option, moved in one direction. The first value shows whether the others are worth a run. */
 export type Knob = Tunables[];

@@ -4,7 +4,6 @@ import { pinnedHigh } from "../../formats/scenario.js";
 import type { SweepStamp, Tunables } from "../../formats/sweep-result.js";
 import type { LruKind } from "../../linux/memory/lruvec.js";
 import { printable } from "./groups.js";
-import { oldestWith } from "./sysctl-ages.js";
 
 export const EFFORTS = ["nothing", "sysctl", "rebuild", "patch"] as const;
 /** The range of CONFIG_PCP_BATCH_SCALE_MAX in mm/Kconfig ends here. */
@@ -42,12 +41,11 @@ function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { defaults, 
     .map((key): Step => ({ needs: "patch", text: `Linux ${kernel} has no sysctl for ${word(key, set[key])}` }));
   if (stock.length === 0) return missing;
   const isAssumed = stock.some((key) => assumed?.includes(key));
-  const oldest = kernel === "5.10" && oldestWith(stock);
   const undo = before && stock.every((key) => key in before) && { undo: command(before) };
   return [
     {
       needs: "sysctl",
-      text: command(set) + (oldest ? `  # needs Linux ${oldest}` : ""),
+      text: command(set),
       ...undo,
       ...(undo && isAssumed && { undoIsAssumed: true }),
     },

@@ -8,14 +8,6 @@ const FIRST_RELEASES: Record<string, string | undefined> = {
 
 const byNumbers = new Intl.Collator("en", { numeric: true }).compare;
 
-/** The oldest Linux that has all of `keys`, if some kernel under that profile does not. */
-export function oldestWith(keys: readonly string[]): string | undefined {
-  return keys
-    .flatMap((key) => FIRST_RELEASES[key] ?? [])
-    .sort(byNumbers)
-    .at(-1);
-}
-
 /** `release` is as `uname -r` prints it. */
 export function predates(release: string, key: string): boolean {
   const first = FIRST_RELEASES[key];
