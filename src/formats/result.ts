@@ -172,6 +172,13 @@ export function unmeasured<Figures extends object, Key extends string>(
   return figures as Figures & Record<Key, number>;
 }
 
+/** Puts back the zeroes of `unmeasured`, which do not survive the way from a worker. */
+export function withUnmeasured(result: RunResult): RunResult {
+  unmeasured(result.pcp, "hitRate");
+  for (const lock of result.locks) unmeasured(lock, "waitSeconds", "holdSeconds");
+  return result;
+}
+
 /** Nothing where it was not measured. The first release stored a 0 for a run without allocations. */
 export function hitRateOf({ allocs, pcp }: RunResult): number | undefined {
   return allocs > 0 && Object.keys(pcp).includes("hitRate") ? pcp.hitRate : undefined;

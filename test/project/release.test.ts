@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { gunzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { readCostModel } from "../../src/formats/cost-model.js";
-import { Allocator } from "../../src/index.js";
+import { Allocator, run, sweep } from "../../src/index.js";
 import { explore } from "../check/support.js";
 import { DATA, ROOT, readJson, scratchFolder, zonelock } from "../support.js";
 import { fieldsOf } from "./json-fields.js";
@@ -87,4 +87,12 @@ test("a field that is gone, or has another type, is noticed", () => {
     "a[].b: number",
     "a[].c: string",
   ]);
+});
+
+test("a figure that was not measured still reads 0 in a sweep's results, as in a run's", async () => {
+  const base = { machine: "64M", workload: "repeat", cpus: 1, allocs: 100, engine: "virtual" } as const;
+  for (const { locks } of [await run(base), ...(await sweep({ base })).results]) {
+    expect([locks.at(-1).waitSeconds, locks.at(-1).holdSeconds]).toEqual([0, 0]);
+    expect(JSON.stringify(locks.at(-1))).not.toContain("waitSeconds");
+  }
 });

@@ -2,6 +2,7 @@
 import { Piscina } from "piscina";
 import { ThreadPool } from "../../engines/threads/pool.js";
 import { WORKER_OPTIONS, workerPath } from "../../engines/workers.js";
+import { withUnmeasured } from "../../formats/result.js";
 import type { Scenario } from "../../formats/scenario.js";
 import { runScenario } from "../../run/run.js";
 import type { Survey } from "./survey.js";
@@ -52,7 +53,7 @@ export function virtualRunner(lanes: number, signal: AbortSignal, graceMs = GRAC
   };
   return {
     lanes,
-    run: (scenario, costs) => send("default", { scenario, costs }),
+    run: async (scenario, costs) => withUnmeasured(await send("default", { scenario, costs })),
     survey: (scenario) => send("surveyTask", { scenario }),
     close() {
       signal.removeEventListener("abort", cancel);
