@@ -4,10 +4,11 @@ import { check } from "./api/check.js";
 import type { CheckFailure, CheckOptions, CheckResult } from "./check/options.js";
 import { formatFailure, formatStale } from "./report/check-report.js";
 
-/** A test that passes prints no result, so a stale replay string is said aloud. */
+/** A test that passes prints no result, so a stale replay string or a warning is said aloud. */
 async function checkAloud(scenario: string | URL, options: CheckOptions): Promise<CheckResult> {
   const result = await check(scenario, options);
   if (result.staleReplay) console.warn(`${result.name}: ${formatStale(result.staleReplay)}`);
+  if (result.warning) console.warn(`${result.name}: ${result.warning}`);
   return result;
 }
 

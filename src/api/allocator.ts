@@ -43,6 +43,7 @@ import { vmstat } from "../linux/memory/vmstat.js";
 import { ZoneType } from "../linux/memory/zone.js";
 import { balanceNode } from "../linux/reclaim/balance.js";
 import { runAlone } from "../linux/sync/port.js";
+import { asCallersOwn } from "../linux/versions/user-policy.js";
 import { resolveMachine } from "../machines/resolve.js";
 import { startMachine } from "../machines/start.js";
 import { ScriptRunner } from "../run/replay.js";
@@ -99,7 +100,10 @@ export class Allocator {
     const locate = locateIn("options");
     const scenario = validate(scenarioSchema, options, locate, SCENARIO_MEND);
     const resolved = resolveMachine(machine, scenario);
-    const { cpu, warnings } = startMachine(resolved, { ...bootSettings(scenario, resolved, locate), policy });
+    const { cpu, warnings } = startMachine(resolved, {
+      ...bootSettings(scenario, resolved, locate),
+      policy: policy && asCallersOwn(policy),
+    });
     const idle = Object.entries(options)
       .filter(([key, value]) => value !== undefined && !BOOT_KEYS.includes(key as BootKey))
       .map(([key]) => `${locate([key])} has no effect: it is an option of a run, not of a boot`);

@@ -7,6 +7,8 @@ import type { Goal } from "../check/search/search.js";
 import type { Target } from "../check/target.js";
 import { formatTimeline, switchesIn, untilItRepeats } from "../check/timeline.js";
 
+const RETURNED_FALSE = "invariant or atEnd returned false, which fails nothing; throw, as node:assert does";
+
 function failureOf(name: string, { failure, events, actors }: Exploration): CheckFailure | null {
   if (!failure) return null;
   const { kind, message } = failure;
@@ -32,7 +34,8 @@ export async function checkOn(
   const found = await explorer.explore(target, goal, observers);
   const { schedules, seconds, exhausted, staleReplay } = found;
   const failure = failureOf(target.name, found);
-  return { name: target.name, schedules, seconds, exhausted, ...(staleReplay && { staleReplay }), failure };
+  const remarks = { ...(staleReplay && { staleReplay }), ...(found.returnedFalse && { warning: RETURNED_FALSE }) };
+  return { name: target.name, schedules, seconds, exhausted, ...remarks, failure };
 }
 
 /** Searches a scenario's interleavings for a failure. `scenario` is a built-in name, or a module's path or URL. */

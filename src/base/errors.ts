@@ -33,14 +33,6 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** What to do about a user's module that `import` threw on. Node goes by a file's name, whatever is in it. */
-export function mendOfImport(error: unknown, usual: string): string {
-  const message = messageOf(error);
-  if (/Unexpected token 'export'|import statement outside a module/.test(message))
-    return 'name it .mjs, or set "type": "module" in the package.json above it';
-  return /Unknown file extension "\.[cm]?ts"/.test(message) ? "compile it to JavaScript first" : usual;
-}
-
 /** Quotes a user's text for a message, cut short so that a binary file cannot flood the terminal. */
 export function quoted(text: string): string {
   return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}...` : text);

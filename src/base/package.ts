@@ -1,6 +1,7 @@
 // Where this package lies. A worker runs from a bundle, so no module may count on its own place in the tree.
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, sep } from "node:path";
+import { dirname, join } from "node:path";
 
 let root: string | undefined;
 
@@ -10,8 +11,7 @@ export function packageFile(...parts: string[]): string {
   return join(root, ...parts);
 }
 
-/** Whether a file in a stack trace is neither ours, nor Node's, nor a library's. */
-export function isUsersCode(path: string): boolean {
-  const isOurs = ["src", "workers", "bundled"].some((folder) => path.startsWith(packageFile("dist", folder) + sep));
-  return !isOurs && !/^node:|[\\/]node_modules[\\/]/.test(path);
+/** What to do about a file that is not there. The docs name the examples as they lie in a clone. */
+export function mendOfMissing(path: string, usual: string): string {
+  return path.startsWith("examples/") && existsSync(packageFile(path)) ? `use ${packageFile(path)}` : usual;
 }

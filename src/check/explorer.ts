@@ -22,6 +22,7 @@ export interface Exploration extends Verdict {
   events: Event[];
   /** Whether its schedules added to the coverage. */
   ranNewCode: boolean;
+  returnedFalse: boolean;
 }
 
 export interface Observers {
@@ -143,7 +144,8 @@ export class Explorer {
     if (!replies) await this.close();
     const verdict = replies?.[LEADER].verdict ?? stalledVerdict(execution, actors, (performance.now() - began) / 1000);
     const events = (replies ?? []).flatMap((each) => each.events).sort((a, b) => a.step - b.step);
-    return { ...verdict, actors, events, ranNewCode: await this.collectCoverage("schedules", actors.length) };
+    const ranNewCode = await this.collectCoverage("schedules", actors.length);
+    return { ...verdict, actors, events, ranNewCode, returnedFalse: execution.returnedFalse.value !== 0 };
   }
 
   private async collectCoverage(phase: "setup" | "schedules", threads: number): Promise<boolean> {

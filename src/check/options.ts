@@ -47,5 +47,7 @@ export interface CheckResult {
   exhausted: boolean;
   /** Why the replay string was of no use, so that a search was run in its place. */
   staleReplay?: string;
+  /** The scenario may check less than it seems to. */
+  warning?: string;
   failure: CheckFailure | null;
 }

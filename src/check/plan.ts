@@ -4,6 +4,7 @@ import { parse, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import { InputError, quoted } from "../base/errors.js";
+import { mendOfMissing } from "../base/package.js";
 import { type Locate, validate } from "../base/schema.js";
 import { parseShard } from "../base/shard.js";
 import { checkLru, DEFAULT_KERNEL, hasMultiGenLru, KERNEL_VERSIONS } from "../base/versions.js";
@@ -100,7 +101,11 @@ function targetOf(scenario: string | URL, given: CheckOptions, locate: Locate): 
   const builtIn = SCENARIOS.find(({ name }) => name === source);
   if (builtIn) return builtInTarget(builtIn, given, locate);
   if (isFile(source)) return { name: parse(source).name, source, path: resolve(source), bug, options };
-  throw new InputError(quoted(source), "no such scenario or file", "zonelock check --list has the names");
+  throw new InputError(
+    quoted(source),
+    "no such scenario or file",
+    mendOfMissing(source, "zonelock check --list has the names"),
+  );
 }
 
 function isFile(path: string): boolean {

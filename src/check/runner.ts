@@ -1,4 +1,5 @@
 import { BadPageError, InputError, messageOf } from "../base/errors.js";
+import { placeOfError } from "../base/users-modules.js";
 import type { Execution } from "../engines/explore/execution.js";
 import type { Finding } from "../engines/explore/finding.js";
 import { Handoff } from "../engines/explore/handoff.js";
@@ -6,7 +7,6 @@ import { Scheduler } from "../engines/explore/scheduler.js";
 import { ABANDONED, type Event, ThreadState } from "../engines/explore/thread-state.js";
 import { type Choice, NOBODY, type Trace } from "../engines/explore/trace.js";
 import { KTHREADS } from "../workloads/actors.js";
-import { placeOfError } from "../workloads/task/run-workload.js";
 import { RestChecks } from "./detectors/at-rest.js";
 import { CheckedCpu } from "./detectors/checked-cpu.js";
 import { RaceDetector } from "./detectors/data-races.js";
@@ -33,17 +33,24 @@ function deepFreeze(value: unknown): unknown {
   return value;
 }
 
-/** A name that does not exist is a typo in every schedule, whereas a missing value may come of a race. */
-function isTypo(error: unknown): boolean {
-  return error instanceof ReferenceError || (error instanceof TypeError && / is not a function$/.test(error.message));
+/** For a mistake in every schedule. A missing value is none, since it may come of a race. */
+function mendOfMistake(error: Error): string | undefined {
+  if (error instanceof ReferenceError || / is not a function$/.test(error.message))
+    return "mend the name; docs/regression-tests.md lists the calls";
+  return /read only property|not extensible/.test(error.message)
+    ? "state is frozen; share through `variables`"
+    : undefined;
 }
 
 /** A mistake in the scenario is no finding, and is thrown on. */
 function findingOf(error: unknown): Finding {
   if (error instanceof InputError) throw error;
-  const place = isTypo(error) && placeOfError(error, "");
-  if (place) throw new InputError(place, messageOf(error), "mend the name; docs/regression-tests.md lists the calls");
-  return { kind: error instanceof BadPageError ? "invariant" : "assertion", message: messageOf(error).trim() };
+  const message = messageOf(error).trim();
+  const place = (error instanceof TypeError || error instanceof ReferenceError) && placeOfError(error, "");
+  if (!place) return { kind: error instanceof BadPageError ? "invariant" : "assertion", message };
+  const mend = mendOfMistake(error);
+  if (mend) throw new InputError(place, message, mend);
+  return { kind: "assertion", message: `${message}, at ${place}` };
 }
 
 /** The thread of one actor, which plays it again for each schedule. */
@@ -159,7 +166,8 @@ export class Runner {
     try {
       const result: unknown = this.scenario[check]?.(this.view, this.state);
       this.refuseDeferred(result, check);
-      return result === false ? { kind: "assertion", message: `${check} returned false` } : undefined;
+      if (result === false) this.execution.returnedFalse.value = 1;
+      return undefined;
     } catch (error) {
       return findingOf(error);
     }

@@ -1,7 +1,8 @@
 // What to check. Functions cannot be sent to a thread, so each loads the scenario for itself.
 import { pathToFileURL } from "node:url";
 import { runInThisContext } from "node:vm";
-import { InputError, mendOfImport, messageOf } from "../base/errors.js";
+import { InputError } from "../base/errors.js";
+import { importError } from "../base/users-modules.js";
 import { loadPolicy } from "../engines/policy-module.js";
 import type { PcpPolicyFactory } from "../linux/alloc/policy.js";
 import { overlaySwitches } from "../linux/versions/switches.js";
@@ -28,11 +29,7 @@ export interface Target {
 
 async function importScenario(path: string, source: string): Promise<unknown> {
   const module: { default?: unknown } = await import(pathToFileURL(path).href).catch((error: unknown) => {
-    throw new InputError(
-      source,
-      `the scenario does not load (${messageOf(error)})`,
-      mendOfImport(error, "it must be a JavaScript module"),
-    );
+    throw importError(error, source, "scenario");
   });
   if (module.default === undefined) throw new InputError(source, "it has no default export", "export the scenario");
   return module.default;

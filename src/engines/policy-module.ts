@@ -1,12 +1,11 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
-import { InputError, mendOfImport, messageOf } from "../base/errors.js";
+import { InputError } from "../base/errors.js";
+import { mendOfMissing } from "../base/package.js";
+import { importError, versionedUrl } from "../base/users-modules.js";
 import type { PcpPolicyFactory } from "../linux/alloc/policy.js";
 import { checkPolicy } from "../linux/versions/profiles.js";
-import { versionedUrl } from "../workloads/load.js";
-
-const MEND = "export default (base) => ({ ...the steps that differ }), as in examples/batched-spill.js";
 
 /** By path: what this thread found there first. */
 const firstVersions = new Map<string, string>();
@@ -20,15 +19,14 @@ function urlOf(path: string): string {
 
 /** Loads a module whose default export is a `PcpPolicyFactory`, or simply the steps that differ. */
 export async function loadPolicy(path: string): Promise<PcpPolicyFactory> {
-  if (!existsSync(path)) throw new InputError(path, "no such file", "check the path of the policy");
+  if (!existsSync(path))
+    throw new InputError(path, "no such file", mendOfMissing(path, "check the path of the policy"));
   try {
     const exported: unknown = (await import(urlOf(resolve(path)))).default;
     const factory = (typeof exported === "function" ? exported : () => exported) as PcpPolicyFactory;
     checkPolicy(factory, path);
     return factory;
   } catch (error) {
-    throw error instanceof InputError
-      ? error
-      : new InputError(path, `the policy does not load (${messageOf(error)})`, mendOfImport(error, MEND));
+    throw error instanceof InputError ? error : importError(error, path, "policy");
   }
 }

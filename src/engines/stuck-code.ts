@@ -2,7 +2,7 @@
 import { fileURLToPath } from "node:url";
 import { isMainThread } from "node:worker_threads";
 import { RunError } from "../base/errors.js";
-import { isUsersCode } from "../base/package.js";
+import { isUsersCode } from "../base/users-modules.js";
 
 export const WATCHDOG_POLL_MS = 100;
 /** Counted in polls, not by the clock, so that a suspended process does not look stuck. */

@@ -2,7 +2,7 @@
 
 import { Worker } from "node:worker_threads";
 import { InputError } from "../base/errors.js";
-import { versionedUrl } from "../workloads/load.js";
+import { versionedUrl } from "../base/users-modules.js";
 import { Pulse, placeInUsersCode, STUCK_FOR, WATCHDOG_POLL_MS } from "./stuck-code.js";
 import { WORKER_OPTIONS } from "./workers.js";
 

@@ -17,6 +17,7 @@ import { dirname, resolve } from "node:path";
 import { gunzipSync, gzipSync } from "node:zlib";
 import { InputError, messageOf } from "../base/errors.js";
 import { enforceLimit, LIMITS } from "../base/limits.js";
+import { mendOfMissing } from "../base/package.js";
 
 const SYSTEM_CAUSES: Record<string, string> = {
   ENOENT: "no such file or folder",
@@ -30,7 +31,7 @@ const SYSTEM_CAUSES: Record<string, string> = {
 export function fileError(path: string, error: unknown): InputError {
   if (error instanceof InputError) return error;
   const cause = SYSTEM_CAUSES[(error as NodeJS.ErrnoException).code ?? ""] ?? messageOf(error);
-  return new InputError(path, cause, "check the path");
+  return new InputError(path, cause, mendOfMissing(path, "check the path"));
 }
 
 /** Reads in chunks, because /proc files and pipes do not know their size. */

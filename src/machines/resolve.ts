@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { cpus as hostCpus, totalmem } from "node:os";
 import { InputError } from "../base/errors.js";
+import { mendOfMissing } from "../base/package.js";
 import { sizeInBytes } from "../base/units.js";
 import { checkDescription, type MachineDescription } from "../formats/machine/description.js";
 import { isPresetName, PRESET_NAMES, PRESETS } from "../formats/machine/presets.js";
@@ -27,7 +28,7 @@ function evidenceOf(spec: string, options: MachineOptions, notes: string[]): Evi
   }
   if (!existsSync(spec)) {
     const mend = `give a file, a folder, a size such as 512M, host, or one of ${PRESET_NAMES.join(", ")}`;
-    throw new InputError(spec || '""', "no such file or machine", mend);
+    throw new InputError(spec || '""', "no such file or machine", mendOfMissing(spec, mend));
   }
   return weighFiles(filesAt(spec));
 }

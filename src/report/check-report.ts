@@ -21,12 +21,19 @@ export function formatStale(reason: string): string {
 
 /** One line. `remark` says how far an exhaustive search came. */
 export function formatOutcome(
-  result: { name: string; schedules: number; seconds: number; staleReplay?: string; failure: ShownFailure | null },
+  result: {
+    name: string;
+    schedules: number;
+    seconds: number;
+    staleReplay?: string;
+    warning?: string;
+    failure: ShownFailure | null;
+  },
   remark: string,
   colors: Colors,
 ): string {
   const mark = result.failure ? colors.red("FAIL") : colors.green("ok  ");
   const effort = `${counted(result.schedules, "schedule")} in ${formatDuration(result.seconds * SECOND)}`;
-  const remarks = [effort, result.staleReplay && formatStale(result.staleReplay), remark];
+  const remarks = [effort, result.staleReplay && formatStale(result.staleReplay), result.warning, remark];
   return `${mark}  ${result.name}: ${remarks.filter(Boolean).join("; ")}`;
 }

@@ -7,6 +7,12 @@ import { cpusOf, MEASURES } from "../tune/verdict/measures.js";
 
 type Row = Record<string, unknown>;
 
+/** Scripts count columns, so those of the first release keep their places. */
+const FIRST_FIGURES =
+  `allocsPerSecond tailNs parkedBytes parkedPeakBytes zoneHoldP99Ns zoneWaitP99Ns lruHoldP99Ns lruWaitP99Ns
+  zoneWaitShare lruWaitShare zoneLocksPerAlloc failureShare allocs frees failures seconds wallSeconds
+  pcpHitRate pcpRefills pcpSpills pcpBatch pcpHighMin pcpHighMax`.split(/\s+/);
+
 /** The options as they were given, but for those of which the result knows the outcome. */
 function optionCells(result: SweepResult): Row {
   const { params, workload, machine, kernel, engine, seed } = result;
@@ -43,6 +49,7 @@ function figureCells(result: SweepResult): Row {
   const { allocs, frees, seconds, wallSeconds, pcp, steady, livelocks, sweep } = result;
   const { settled } = sweep;
   return {
+    ...Object.fromEntries(FIRST_FIGURES.map((name) => [name, undefined])),
     ...measureCells(result),
     ...{ allocs, frees, seconds, wallSeconds },
     ...{ pcpHitRate: hitRateOf(result), pcpRefills: pcp.refills, pcpSpills: pcp.spills },

@@ -3,12 +3,14 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { InputError, quoted } from "../base/errors.js";
 import { sumOf } from "../base/math.js";
+import { mendOfMissing } from "../base/package.js";
 import type { Locate } from "../base/schema.js";
+import { isModulePath } from "../base/users-modules.js";
 import { tryImport } from "../engines/trial-import.js";
 import { GROUP_KEYS, type GroupOptions, isWorkloadName, type Scenario } from "../formats/scenario.js";
 import { WORKLOADS } from "../workloads/catalog.js";
 import type { Workload } from "../workloads/interface.js";
-import { isModulePath, loadModule } from "../workloads/load.js";
+import { loadModule } from "../workloads/load.js";
 import { type TracePlan, WORKLOAD_NAMES } from "../workloads/plan.js";
 
 const DEFAULT_WORKLOAD = "page-cache";
@@ -33,7 +35,7 @@ async function workloadNamed(
   if (isWorkloadName(name)) return { definition: WORKLOADS[name] };
   if (!existsSync(name)) {
     const reason = `no workload or trace file ${quoted(name)}`;
-    throw new InputError(place, reason, `use ${WORKLOAD_NAMES.join(", ")}, or a path`);
+    throw new InputError(place, reason, mendOfMissing(name, `use ${WORKLOAD_NAMES.join(", ")}, or a path`));
   }
   if (!isModulePath(name)) return {};
   const module = resolve(name);

@@ -2,6 +2,7 @@
 import { InputError, messageOf } from "../base/errors.js";
 import { clamp, sumOf } from "../base/math.js";
 import { formatSize, parseDuration, sizeInBytes } from "../base/units.js";
+import { placeOfError } from "../base/users-modules.js";
 import { isWorkloadName } from "../formats/scenario.js";
 import { Gfp, parseGfp } from "../linux/alloc/gfp.js";
 import { checkedMempolicy } from "../linux/alloc/mempolicy.js";
@@ -12,7 +13,6 @@ import { Watermark } from "../linux/memory/zone.js";
 import type { GroupPlan } from "../workloads/plan.js";
 import { checkedWhole } from "../workloads/task/arguments.js";
 import { checkedGfp } from "../workloads/task/kinds.js";
-import { placeOfError } from "../workloads/task/run-workload.js";
 import type { GroupSpec } from "./group-specs.js";
 import { paramsOf } from "./plan-params.js";
 

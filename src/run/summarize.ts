@@ -2,7 +2,7 @@
 
 import { availableParallelism } from "node:os";
 import { sumOf } from "../base/math.js";
-import { counted, SECOND } from "../base/units.js";
+import { counted, MILLISECOND, SECOND } from "../base/units.js";
 import type { Execution } from "../engines/engine.js";
 import type { Counters } from "../engines/observer/counters.js";
 import { describeLivelock } from "../engines/observer/livelock.js";
@@ -29,6 +29,9 @@ import type { PreparedRun } from "./prepare.js";
 import type { StandIn } from "./stand-in.js";
 import { summarizeLocks, summarizeStalls } from "./summarize-locks.js";
 import { pacingWarnings, summarizePacing } from "./summarize-pacing.js";
+
+/** Operations are counted evenly over a step, and the first steps of a thread are far from even. */
+const SHORTEST_ON_THREADS_NS = 100 * MILLISECOND;
 
 function largestZonesPageset({ zones }: Machine): Pageset {
   return zones.reduce((largest, zone) => (zone.managed.value > largest.managed.value ? zone : largest)).pageset(0);
@@ -124,6 +127,10 @@ function runWarnings({ engine, plan, cpu }: PreparedRun, figures: Record<string,
       `${threads} busy threads outnumber this host's ${counted(cores, "core")}, so lock times include its scheduler's delays; --engine virtual has none`,
     );
   }
+  if (engine === "threads" && plan.durationNs < SHORTEST_ON_THREADS_NS)
+    warnings.push(
+      "so short a duration on real threads is mostly compiling, and its counts disagree; try --engine virtual",
+    );
   if (figures.largeRequests === 0)
     warnings.push("fragment ran out of time before its large requests; run it for longer");
   if (figures.eventsMissed)

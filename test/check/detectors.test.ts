@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, test } from "vitest";
@@ -41,10 +41,8 @@ describe(`seed ${SEED}`, () => {
       twoActors("zone.pageset(1).count = 0;", 'actor.allocPages("GFP_KERNEL");'),
       everySchedule,
     );
-    const [, name, file, line] = failure.message.match(/B \w+ it in (\w+) \(([\w-]+\.js):(\d+)\) < /);
-    const kernel = join(ROOT, "dist/src/linux");
-    const path = readdirSync(kernel, { recursive: true }).find((each) => each.endsWith(`/${file}`));
-    const lines = readFileSync(join(kernel, path), "utf8").split("\n");
+    const [, name, file, line] = failure.message.match(/B \w+ it in (\w+) \((linux\/\S+):(\d+)\) < /);
+    const lines = readFileSync(join(ROOT, "dist/src", file), "utf8").split("\n");
     expect(lines[line - 1]).toContain("pcp.count");
     expect(lines.slice(0, line).findLast((text) => text.includes("function "))).toContain(`function ${name}(`);
   });
@@ -95,9 +93,14 @@ describe(`seed ${SEED}`, () => {
 describe("a scenario's own check", () => {
   const withCheck = (check) => explore(scenarioFile(`{ actors: { A() {}, B() {} }, ${check} }`));
 
-  test.each(["invariant", "atEnd"])("fails if %s returns false", async (name) => {
-    expect((await withCheck(`${name}: () => false`)).failure?.message).toBe(`${name} returned false`);
-    expect((await withCheck(`${name}: () => true`)).failure).toBeNull();
+  test.each(["invariant", "atEnd"])("gets a warning if %s returns false, which is no failure", async (name) => {
+    const warning = expect.stringMatching(/returned false/);
+    expect(await withCheck(`${name}: () => false`)).toMatchObject({ failure: null, warning });
+    expect(await withCheck(`${name}: () => true`)).not.toHaveProperty("warning");
+  });
+
+  test("that reads a missing value fails, and names its line", async () => {
+    expect((await withCheck("atEnd: (_, state) => state.a.b")).failure?.message).toMatch(/undefined.*, at .*\.mjs:2$/);
   });
 
   test.each(["*atEnd", "async atEnd", "async invariant"])("is refused as %s, which could never fail", async (head) => {
@@ -116,6 +119,10 @@ test("a page from outside a request's nodes is noticed, unless the request is ur
 test.each([
   ["actors: { A(cpu) { cpu.freePage(1); } }", /cpu.freePage is not a function/],
   ["actors: { A() {} }, atEnd() { noSuchName; }", /noSuchName is not defined/],
+  ["setup: () => ({ n: 0 }), actors: { A(_, state) { state.n++; } }", /state is frozen/],
+  ['actors: { A(cpu) { cpu.allocPages("GFP_KERNL"); } }', /GFP_KERNL/],
+  ['actors: { A(cpu) { cpu.allocPages("GFP_KERNEL", 9); } }', /no order 9/],
+  ["actors: { A( { }", /does not load.*mend the module/],
 ])("a typo is the scenario's mistake, not a race: %s", async (fields, message) => {
   const refusal = await explore(scenarioFile(`{ ${fields} }`)).catch((error) => error);
   expect(refusal).toMatchObject({ name: "InputError", place: expect.stringMatching(/\.mjs:2$/) });

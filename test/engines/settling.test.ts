@@ -9,7 +9,8 @@ const STEP_NS = 2e6;
 function runUntilSteady(rateAt, unusedAt = () => 0) {
   const trend = new Trend({ zones: [] }, 1);
   const plan = { untilSteady: true, cpus: 1, durationNs: Number.POSITIVE_INFINITY };
-  const settling = new Settling({ plan, control: { mailboxes: [], groupRounds: [{}] } }, trend);
+  const machine = { eventTotal: () => 0 };
+  const settling = new Settling({ machine, plan, control: { mailboxes: [], groupRounds: [{}] } }, trend);
   let opened: { ns: number; attempts: number; unusedPages: number } | undefined;
   for (let [ns, attempts] = [0, 0]; ; ns += STEP_NS) {
     const probe = { ns, attempts, pagesAllocated: attempts, freePages: 0, unusedPages: unusedAt(ns), pcpHigh: 0 };
@@ -49,4 +50,22 @@ test("a window under waves of reclaim ends with as much memory unused as it bega
 
 test("a window that ends with a round is steady there, not only before", async () => {
   expect((await resultOf({ workload: "bulk", cpus: 16, allocs: 5000, untilSteady: true })).steady).toBe(true);
+});
+
+test("a load whose every request fails settles too", async () => {
+  const options = { machine: "64M", cpus: 2, workload: "bulk", allocs: 200, set: { min_free_kbytes: 60_000 } };
+  const { allocs, steady, warmupSeconds } = await resultOf({ ...options, untilSteady: true });
+  expect([allocs, steady]).toEqual([0, true]);
+  expect(warmupSeconds).toBeLessThan(0.1);
+});
+
+test("a duration of a few milliseconds on real threads gets a warning", async () => {
+  const { warnings } = await resultOf({
+    machine: "64M",
+    cpus: 1,
+    workload: "repeat",
+    duration: "5ms",
+    engine: "threads",
+  });
+  expect(warnings.join()).toContain("mostly compiling");
 });

@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import ts from "typescript";
 import { expect, test } from "vitest";
 import { scenarioJsonSchema } from "../../src/formats/scenario.js";
-import { BIN, ROOT, readJson, scratchFolder } from "../support.js";
+import { BIN, ROOT, readJson, scratchFolder, zonelock } from "../support.js";
 
 const PAGES = [
   "README.md",
@@ -45,6 +45,23 @@ test.each(PAGES.filter((page) => commandsOf(page).length > 0))("the commands of 
     // With a bug put back, finding it is what works.
     expect(status, `${command}\n${stderr}`).toBe(/ --bug\b/.test(command) ? 1 : 0);
   }
+});
+
+test("each output that is shown under a command is what it prints", () => {
+  const pairs = PAGES.flatMap((page) => [
+    ...read(page).matchAll(/^```text\nzonelock (.*)\n```\n\n```text\n([^`]*)```/gm),
+  ]);
+  expect(pairs.length).toBeGreaterThan(1);
+  for (const [, words, shown] of pairs) expect(zonelock(words, { timeout: 100_000 }).stdout, words).toContain(shown);
+});
+
+test("an example that is not in the current folder is pointed to", () => {
+  for (const words of [
+    "run examples/mixed.yaml",
+    "check examples/drain-vs-free.js",
+    "run --policy examples/batched-spill.js",
+  ])
+    expect(zonelock(words, { cwd: scratchFolder() }).stderr).toContain(`use ${join(ROOT, words.split(" ").at(-1))}`);
 });
 
 test("the commands that take too long to run here use only flags that exist", () => {

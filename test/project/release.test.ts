@@ -58,7 +58,8 @@ test("stored results keep their figures, and the CSV its columns", () => {
   const runs = read("sweep.jsonl").trim().split("\n").map(JSON.parse);
   const rates = JSON.parse(stdout).scenarios[0].settings.map(({ figures }) => figures.allocsPerSecond.mean);
   expect(new Set(rates.map(Math.round))).toEqual(new Set(runs.map((run) => Math.round(run.allocs / run.seconds))));
-  expect(missingFrom(read("all.csv").split(/\r?\n/)[0].split(","), stored("csv-columns.json"))).toEqual([]);
+  const [columns, promised] = [read("all.csv").split(/\r?\n/)[0].split(","), stored("csv-columns.json")];
+  expect(columns.slice(0, promised.length)).toEqual(promised);
 });
 
 test("the state opens whole, and a script does on it what it did", () => {
@@ -95,4 +96,31 @@ test("a figure that was not measured still reads 0 in a sweep's results, as in a
     expect([locks.at(-1).waitSeconds, locks.at(-1).holdSeconds]).toEqual([0, 0]);
     expect(JSON.stringify(locks.at(-1))).not.toContain("waitSeconds");
   }
+});
+
+test.each([
+  () => undefined,
+  () => ({ autoTunes: 0, caches: (order) => 0b1111 & (1 << order) }),
+  () => ({
+    calls: 0,
+    onAlloc() {
+      this.calls++;
+    },
+  }),
+])("the library still takes policy %#", (policy) => {
+  expect(Allocator.boot("64M", { policy }).cpu(0).allocPages("GFP_KERNEL", 1)).toBeTypeOf("number");
+});
+
+test("what a program's own policy throws keeps its class", () => {
+  const policy = () => ({
+    onAlloc() {
+      throw new RangeError("mine");
+    },
+  });
+  expect(() => Allocator.boot("64M", { policy }).cpu(0).allocPages("GFP_KERNEL")).toThrow(RangeError);
+});
+
+test("a run that is stopped at once has a timeline", async () => {
+  const { timeline } = await run({ machine: "64M", engine: "virtual" }, { stopSignal: AbortSignal.abort() });
+  expect(timeline.zones[0].free.at(-1)).toBeGreaterThan(0);
 });

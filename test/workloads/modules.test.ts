@@ -2,7 +2,7 @@ import { spawnSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { moduleFiles } from "../../src/workloads/load.js";
+import { moduleFiles } from "../../src/base/users-modules.js";
 import { BIN, resultOf, scratchFile } from "../support.js";
 
 const SMALL = { machine: "128M", cpus: 1 };

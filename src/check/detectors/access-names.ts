@@ -8,6 +8,7 @@ import { type AddressSpace, isSharedView, type Property, pathOf } from "./record
 const CALLERS_SHOWN = 3;
 const ACCESSORS = /\/src\/(linux\/memory\/|base\/arena)/;
 const MACHINERY = /\/src\/(check\/detectors\/|engines\/|linux\/sync\/port)|^node:/;
+const KERNEL_FILE = /(?<=\/dist\/src\/)linux\/.*/;
 const PAGE_FIELDS = ["lru.next", "lru.prev", "flags", "_refcount"];
 
 function actorsStack(): Frame[] {
@@ -16,11 +17,14 @@ function actorsStack(): Frame[] {
   return frames.slice(0, runner < 0 ? undefined : runner).filter(({ file }) => !MACHINERY.test(file));
 }
 
-/** The innermost callers of the access under way, as in `addToFreeList (buddy.js:17) < freeToBuddy`. */
+/** The innermost callers of the access under way, as in `addToFreeList (linux/alloc/buddy.js:17) < freeToBuddy`. */
 export function placeOfAccess(): string {
   const [first, ...callers] = actorsStack().filter(({ file }) => !ACCESSORS.test(file));
   const names = callers.flatMap(({ name }) => name ?? []).slice(0, CALLERS_SHOWN - 1);
-  return [`${first.name ?? "a closure"} (${first.file.split("/").at(-1)}:${first.line})`, ...names].join(" < ");
+  return [
+    `${first.name ?? "a closure"} (${KERNEL_FILE.exec(first.file)?.[0] ?? first.file.split("/").at(-1)}:${first.line})`,
+    ...names,
+  ].join(" < ");
 }
 
 export class FieldNames {

@@ -1,3 +1,4 @@
+import type { InputError } from "../../base/errors.js";
 import type { Cpu } from "../../linux/alloc/cpu.js";
 import { gfpConflict, parseGfp } from "../../linux/alloc/gfp.js";
 import { Nil, type Page } from "../../linux/memory/pages.js";
@@ -55,7 +56,11 @@ export class BaseOperations {
   }
 
   protected flagsOf(gfp: number | string): number {
-    if (typeof gfp === "string") return parseGfp(gfp, this.fixture.source);
+    try {
+      if (typeof gfp === "string") return parseGfp(gfp, this.fixture.source);
+    } catch (error) {
+      return this.fixture.refuse((error as InputError).reason, (error as InputError).mend);
+    }
     const wrong = gfp === (gfp | 0) && gfp >= 0 ? gfpConflict(gfp) : `${gfp} is not a set of GFP flags`;
     return wrong ? this.fixture.refuse(wrong, 'write flags like "GFP_KERNEL|__GFP_COMP"') : gfp;
   }

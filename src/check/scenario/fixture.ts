@@ -1,5 +1,6 @@
 import { Arena, type Cell } from "../../base/arena.js";
 import { InputError, quoted } from "../../base/errors.js";
+import { placeOfError } from "../../base/users-modules.js";
 import type { ActorInfo } from "../../engines/explore/actors.js";
 import type { Kernel } from "../../linux/alloc/kernel.js";
 import { Machine, type MachineImage } from "../../linux/memory/machine.js";
@@ -103,6 +104,6 @@ export class Fixture {
 
   /** For a mistake in the scenario, as against a failure that it found. */
   refuse(reason: string, mend: string): never {
-    throw new InputError(this.source, reason, mend);
+    throw new InputError(placeOfError(new Error(), this.source), reason, mend);
   }
 }

@@ -37,6 +37,8 @@ export class Execution {
   /** The schedules that count towards the search's total. */
   readonly schedules: Cell;
   readonly logging: Cell;
+  /** One of the scenario's checks has, in any schedule. */
+  readonly returnedFalse: Cell;
   /** The index of the picker in use, and the words that it is given. */
   readonly picker: Cell;
   readonly pickerWords: Int32Array;
@@ -66,6 +68,7 @@ export class Execution {
     this.closed = arena.cell();
     this.schedules = arena.cell();
     this.logging = arena.cell();
+    this.returnedFalse = arena.cell();
     this.picker = arena.cell();
     this.ended = arena.cell();
     this.steps = arena.cell();

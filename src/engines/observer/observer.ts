@@ -107,6 +107,7 @@ export class Observer {
     const endNs = Math.max(...reports.slice(0, this.job.plan.cpus).map((report) => report.endNs));
     const closed = this.closed ?? this.edge(endNs - this.window.startedNs);
     const opened = this.opened ?? closed;
+    if (this.timeline.data.seconds.length === 0) this.timeline.sample(0);
     return {
       counters: countersSince(opened.counters, closed.counters),
       timeline: this.timeline.data,

@@ -1,4 +1,5 @@
 import { SECOND } from "../../base/units.js";
+import { VmEvent } from "../../linux/memory/events.js";
 import type { Rounds } from "../../workloads/rounds.js";
 import type { Job } from "../engine.js";
 import type { Probe, Trend, Unsettled } from "./trend.js";
@@ -82,7 +83,7 @@ export class Settling {
     const fromNs = this.warmFrom(ageNs);
     const fewestPages = Math.max(SHORTEST_WARMUP.pages, SHORTEST_WARMUP.pagesPerCpu * this.job.plan.cpus);
     if (trend.gain("attempts", fromNs, ageNs) < SHORTEST_WARMUP.attempts) return false;
-    if (trend.gain("pagesAllocated", fromNs, ageNs) < fewestPages) return false;
+    if (trend.gain("pagesAllocated", fromNs, ageNs) < fewestPages && !this.mostlyFails(attempts)) return false;
     const { untilSteady } = this.job.plan;
     if (untilSteady && attempts >= CREEP_ATTEMPTS.untilSteady) return this.isCalm(fromNs, ageNs, TOLERANCE.steady);
     // The longer stretch shows a creep that waves hide in the shorter.
@@ -92,6 +93,11 @@ export class Settling {
     const hasEvenedOut = trend.swingNs(fromNs, ageNs) <= WAVE_ERROR * (ageNs - fromNs);
     this.calmProbes = hasEvenedOut && isCalm(TOLERANCE.creep) ? this.calmProbes + 1 : 0;
     return this.calmProbes >= CALM_PROBES;
+  }
+
+  /** Such a load would never allocate the pages that a warm-up waits for. */
+  private mostlyFails(attempts: number): boolean {
+    return 2 * this.job.machine.eventTotal(VmEvent.TaskFailures) > attempts;
   }
 
   /** Where the stretch begins that shows whether a warm-up of this length has settled. */

@@ -5,6 +5,7 @@ import type { PcpPolicyFactory, Policy } from "../alloc/policy.js";
 import { LRU_BATCH_CAPACITY } from "../memory/per-cpu.js";
 
 const MOST_PAGES = 2 ** 31 - 1;
+const LIKE_A_HOOK = /^(?:on|should)[A-Z]/;
 
 type Hook = (this: Policy, first: unknown, second: unknown, third: unknown) => unknown;
 
@@ -30,7 +31,7 @@ const PAGES: Expectation = {
 };
 
 const RESULTS = {
-  caches: { ...ANSWER, accepts: (value) => ANSWER.accepts(value ?? false) || value === 0 || value === 1 },
+  caches: { ...ANSWER, accepts: (value) => ANSWER.accepts(value ?? false) || Number.isInteger(value) },
   limits: {
     wanted: "{ highMin, highMax } in pages",
     accepts: (value) => rising(value, ["highMin"]) && rising(value, ["highMax"]),
@@ -55,7 +56,7 @@ const RESULTS = {
 const FUNCTION: Expectation = { wanted: "a function", accepts: (value) => typeof value === "function" };
 const MEMBERS: Record<string, Expectation> = {
   name: { wanted: "a string", accepts: (value) => typeof value === "string" },
-  autoTunes: ANSWER,
+  autoTunes: RESULTS.caches,
   lruBatch: {
     wanted: `a whole number from 1 to ${LRU_BATCH_CAPACITY}`,
     accepts: (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= LRU_BATCH_CAPACITY,
@@ -76,6 +77,7 @@ export function membersOf(factory: PcpPolicyFactory, base: Policy, place: string
   }
   const members = Object.entries(given).filter(([name, value]) => value !== undefined || !Object.hasOwn(MEMBERS, name));
   for (const [name, value] of members) {
+    if (!Object.hasOwn(MEMBERS, name) && callersOwn.has(factory) && !LIKE_A_HOOK.test(name)) continue;
     if (!Object.hasOwn(MEMBERS, name))
       throw new InputError(place, `a policy has no step ${quoted(name)}`, `use ${Object.keys(MEMBERS).join(", ")}`);
     const { wanted, accepts } = MEMBERS[name];
@@ -84,14 +86,25 @@ export function membersOf(factory: PcpPolicyFactory, base: Policy, place: string
   return Object.fromEntries(members);
 }
 
-function guarded(hook: Hook, name: keyof typeof RESULTS, place: string): Hook {
+const callersOwn = new WeakSet<PcpPolicyFactory>();
+
+/** For a policy that a program hands to the library: it may have members of its own, and its errors keep their class. */
+export function asCallersOwn(factory: PcpPolicyFactory): PcpPolicyFactory {
+  const own: PcpPolicyFactory = (base) => factory(base) ?? {};
+  callersOwn.add(own);
+  return own;
+}
+
+function guarded(hook: Hook, name: keyof typeof RESULTS, place: string, isCallersOwn: boolean): Hook {
   const { wanted, accepts } = RESULTS[name];
   return function (first, second, third) {
     let result: unknown;
     try {
       result = hook.call(this, first, second, third);
     } catch (cause) {
-      throw new RunError(`${messageOf(cause)} (thrown by ${name} of ${place})`, { cause });
+      const message = `${messageOf(cause)} (thrown by ${name} of ${place})`;
+      const keepsClass = isCallersOwn && cause instanceof Error && Reflect.set(cause, "message", message);
+      throw keepsClass ? cause : new RunError(message, { cause });
     }
     if (!accepts(result)) throw new InputError(place, `${name} returned ${shown(result)}`, `return ${wanted}`);
     return result;
@@ -102,6 +115,9 @@ function guarded(hook: Hook, name: keyof typeof RESULTS, place: string): Hook {
 export function customized(base: Policy, factory: PcpPolicyFactory): Policy {
   const policy = { ...base, name: "custom", ...membersOf(factory, base, "policy") };
   const own = (Object.keys(RESULTS) as (keyof typeof RESULTS)[]).filter((name) => policy[name] !== base[name]);
-  const hooks = own.map((name) => [name, guarded(policy[name] as Hook, name, `policy ${policy.name}`)]);
+  const hooks = own.map((name) => [
+    name,
+    guarded(policy[name] as Hook, name, `policy ${policy.name}`, callersOwn.has(factory)),
+  ]);
   return { ...policy, ...Object.fromEntries(hooks) };
 }

@@ -5,13 +5,13 @@ import { cpus, totalmem } from "node:os";
 import { InputError } from "../../base/errors.js";
 import { packageFile } from "../../base/package.js";
 import { sizeInBytes } from "../../base/units.js";
+import { isModulePath, moduleFiles } from "../../base/users-modules.js";
 import type { CostModel } from "../../engines/virtual/costs.js";
 import { costsOfMachine, DEFAULT_COSTS, readCostModel } from "../../formats/cost-model.js";
 import { fileError } from "../../formats/files.js";
 import { isPresetName } from "../../formats/machine/presets.js";
 import { isWorkloadName, type Scenario } from "../../formats/scenario.js";
 import { filesAt } from "../../machines/gather.js";
-import { isModulePath, moduleFiles } from "../../workloads/load.js";
 
 async function hashOf(chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>): Promise<string> {
   const hash = createHash("sha256");

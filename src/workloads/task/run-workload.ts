@@ -1,6 +1,5 @@
-import { fileURLToPath } from "node:url";
 import { InputError, messageOf } from "../../base/errors.js";
-import { isUsersCode } from "../../base/package.js";
+import { placeOfError } from "../../base/users-modules.js";
 import type { Sleep, Task } from "../../linux/sync/port.js";
 import type { Workload } from "../interface.js";
 import type { Process } from "../process.js";
@@ -9,16 +8,6 @@ import { ProcessTask } from "./task.js";
 const BARE_YIELD = { done: false, value: undefined } as const;
 
 export type Steps = Pick<Iterator<Sleep | undefined, unknown, undefined>, "next">;
-
-/** The innermost line of a user's code that an error came through, or else the module. */
-export function placeOfError(error: unknown, module: string): string {
-  const stack = error instanceof Error ? (error.stack ?? "") : "";
-  for (const [, where, line] of stack.matchAll(/^\s+at (?:.*? \()?(.+?):(\d+):\d+\)?$/gm)) {
-    const path = where.startsWith("file:") ? fileURLToPath(where) : where.replace(/\?.*/, "");
-    if (isUsersCode(path)) return `${path}:${line}`;
-  }
-  return module;
-}
 
 function isPolicysFault(error: unknown): boolean {
   return error instanceof InputError && error.place.startsWith("policy ");
