@@ -127,7 +127,7 @@ function runWarnings({ engine, plan, cpu }: PreparedRun, figures: Record<string,
       `${threads} busy threads outnumber this host's ${counted(cores, "core")}, so lock times include its scheduler's delays; --engine virtual has none`,
     );
   }
-  if (engine === "threads" && plan.durationNs < SHORTEST_ON_THREADS_NS)
+  if (engine === "threads" && !plan.warmupNs && plan.durationNs < SHORTEST_ON_THREADS_NS)
     warnings.push(
       "so short a duration on real threads is mostly compiling, and its counts disagree; try --engine virtual",
     );
