@@ -2,7 +2,7 @@
 // them or the memory around them. Then boot places them again, as the real kernel would.
 import { formatSize } from "../base/units.js";
 import type { KernelVersion } from "../base/versions.js";
-import { ADDRESS_MAX, bytesIn, higher, lower } from "../linux/boot/addresses.js";
+import { ADDRESS_MAX, bytesIn, higher, lower, totalOf } from "../linux/boot/addresses.js";
 import { asksForCrashKernel, type BootParameters, changesMap } from "../linux/boot/parameters.js";
 import { type isCma, isDefaultCma, type Platform } from "../linux/boot/platform.js";
 import { cmaAskedOn, copiesDefaultCma } from "../linux/boot/reservations.js";
@@ -16,10 +16,6 @@ export interface CmaFacts {
   configured?: number;
 }
 
-function total(sizes: readonly bigint[]): bigint {
-  return sizes.reduce((sum, size) => sum + size, 0n);
-}
-
 function poolSizes({ reserved, floating }: Platform, test: typeof isCma): bigint[] {
   return [
     ...reserved.filter(test).map(({ start, end }) => end - start),
@@ -30,8 +26,8 @@ function poolSizes({ reserved, floating }: Platform, test: typeof isCma): bigint
 /** What is left of `bytes` beside the devices' pools and the areas that the command line gives to nodes. */
 function defaultShare(bytes: bigint, platform: Platform, parameters: BootParameters): bigint {
   const nodes = new Set(platform.affinity.length > 0 ? platform.affinity.map(({ node }) => node) : [0]);
-  const ofNodes = total([...nodes].map((node) => cmaAskedOn(node, parameters)));
-  return higher(bytes - ofNodes - total(poolSizes(platform, ({ use }) => use === "device-cma")), 0n);
+  const ofNodes = totalOf([...nodes].map((node) => cmaAskedOn(node, parameters)));
+  return higher(bytes - ofNodes - totalOf(poolSizes(platform, ({ use }) => use === "device-cma")), 0n);
 }
 
 /** For a map from before the kernel placed any area. */
@@ -40,7 +36,7 @@ function withDefaultCma({ platform, parameters }: Bootable, facts: CmaFacts): Bo
     return { platform: { ...platform, defaultCma: BigInt(facts.configured ?? 0), copiesCma: true }, parameters };
   }
   const defaultCma = defaultShare(BigInt(facts.total), platform, parameters);
-  const listed = total(poolSizes(platform, isDefaultCma));
+  const listed = totalOf(poolSizes(platform, isDefaultCma));
   return { platform: { ...platform, defaultCma, copiesCma: listed > 0n && defaultCma >= 2n * listed }, parameters };
 }
 

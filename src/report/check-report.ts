@@ -1,16 +1,9 @@
 import { counted, formatDuration, SECOND } from "../base/units.js";
-import type { FailureKind } from "../engines/explore/finding.js";
+import type { CheckFailure, CheckResult } from "../check/options.js";
 import type { Colors } from "./colors.js";
 
-interface ShownFailure {
-  kind: FailureKind;
-  message: string;
-  switches: number;
-  timeline: string;
-}
-
 /** `howToReplay` is a command or a line of code. */
-export function formatFailure({ kind, message, switches, timeline }: ShownFailure, howToReplay: string): string {
+export function formatFailure({ kind, message, switches, timeline }: CheckFailure, howToReplay: string): string {
   const story = timeline ? `\n\n${timeline}\n` : "";
   return `${kind}: ${message}${story}\n${counted(switches, "switch", "switches")}. Replay: ${howToReplay}`;
 }
@@ -20,18 +13,7 @@ export function formatStale(reason: string): string {
 }
 
 /** One line. `remark` says how far an exhaustive search came. */
-export function formatOutcome(
-  result: {
-    name: string;
-    schedules: number;
-    seconds: number;
-    staleReplay?: string;
-    warning?: string;
-    failure: ShownFailure | null;
-  },
-  remark: string,
-  colors: Colors,
-): string {
+export function formatOutcome(result: CheckResult, remark: string, colors: Colors): string {
   const mark = result.failure ? colors.red("FAIL") : colors.green("ok  ");
   const effort = `${counted(result.schedules, "schedule")} in ${formatDuration(result.seconds * SECOND)}`;
   const remarks = [effort, result.staleReplay && formatStale(result.staleReplay), result.warning, remark];

@@ -1,7 +1,7 @@
 import { Arena, type Cell } from "../base/arena.js";
 import { Barrier } from "../linux/sync/barrier.js";
 import { WaitQueue } from "../linux/sync/wait-queue.js";
-import type { RunPlan } from "./plan.js";
+import type { RunPlan, TracePlan } from "./plan.js";
 import { Rounds } from "./rounds.js";
 import { Window } from "./window.js";
 
@@ -16,6 +16,11 @@ export const enum TraceCopy {
   FirstSlot,
   /** From here on, for each slot, how many operations on it are done; then, for each, which CPU filled it last. */
   Turns,
+}
+
+/** The size of one copy's record. */
+export function traceCopyWords({ slots }: TracePlan): number {
+  return TraceCopy.Turns + 2 * slots;
 }
 
 export const enum Sleeping {
@@ -88,9 +93,7 @@ export class RunControl {
     this.groupRounds = plan.groups.map(() => new Rounds(arena));
     this.directories = plan.groups.map(({ trace, cpus }) =>
       arena.view(
-        trace
-          ? (TraceCopy.Turns + 2 * trace.slots) * Math.floor(cpus / trace.firstChunks.length)
-          : cpus * cpus * RingEntry.Count,
+        trace ? traceCopyWords(trace) * Math.floor(cpus / trace.firstChunks.length) : cpus * cpus * RingEntry.Count,
       ),
     );
     for (const actor of plan.actors) this.mailboxes[actor.id] = new Mailbox(arena);

@@ -5,7 +5,7 @@ import { PolicyRequests } from "../linux/alloc/mempolicy.js";
 import { Nil } from "../linux/memory/pages.js";
 import { type Slot, SlotValue } from "../linux/memory/rmap.js";
 import type { Task } from "../linux/sync/port.js";
-import { type Mailbox, TraceCopy } from "./control.js";
+import { type Mailbox, TraceCopy, traceCopyWords } from "./control.js";
 import type { TracePlan } from "./plan.js";
 import type { Process } from "./process.js";
 import { freeBlock } from "./task/blocks.js";
@@ -33,7 +33,7 @@ class Player {
     const copy = Math.floor(rank / width);
     this.stream = rank % width;
     this.requests = this.trace.kinds.map(([gfp, order]) => new PolicyRequests(cpu, gfp, order, group.mempolicy));
-    const words = TraceCopy.Turns + 2 * trace.slots;
+    const words = traceCopyWords(trace);
     this.record = process.directory.subarray(copy * words, (copy + 1) * words);
     this.turns = this.record.subarray(TraceCopy.Turns, TraceCopy.Turns + trace.slots);
     this.owners = this.record.subarray(TraceCopy.Turns + trace.slots);

@@ -36,8 +36,12 @@ export function overlap(a: AddressRange, b: AddressRange): boolean {
   return a.start < b.end && b.start < a.end;
 }
 
+export function totalOf(sizes: readonly bigint[]): bigint {
+  return sizes.reduce((sum, size) => sum + size, 0n);
+}
+
 export function bytesIn(ranges: readonly AddressRange[]): bigint {
-  return ranges.reduce((sum, { start, end }) => sum + end - start, 0n);
+  return totalOf(ranges.map(({ start, end }) => end - start));
 }
 
 /** The frames that lie wholly inside each range. */

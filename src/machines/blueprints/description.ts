@@ -3,7 +3,7 @@ import { parseSize } from "../../base/units.js";
 import { KERNEL_VERSIONS } from "../../base/versions.js";
 import type { CheckedDescription, MachineDescription } from "../../formats/machine/description.js";
 import { cpuRange, parseCpuList, type TopologyFacts } from "../../formats/machine/topology.js";
-import { type AddressRange, GIB, higher, KIB, lower, MIB, overlap } from "../../linux/boot/addresses.js";
+import { type AddressRange, GIB, higher, KIB, lower, MIB, overlap, totalOf } from "../../linux/boot/addresses.js";
 import { ARCHITECTURES, type ArchName, geometryOf } from "../../linux/boot/architectures.js";
 import { enforceRangeLimit } from "../../linux/boot/discover.js";
 import type { FirmwareRange } from "../../linux/boot/e820.js";
@@ -80,7 +80,7 @@ function placeBanks(nodes: DescribedNode[], ramStart: bigint, hole: AddressRange
 function memoryMap(nodes: DescribedNode[], arch: ArchName, checked: CheckedDescription): [FirmwareRange[], Bank[]] {
   const { ramStart } = checked.description;
   const sizes = nodes.flatMap(({ memory = 0 }) => (Array.isArray(memory) ? [] : [bytesOf(memory)]));
-  const total = sizes.reduce((sum, size) => sum + size, 0n);
+  const total = totalOf(sizes);
   const pc = ARCHITECTURES[arch].pc && sizes.length === nodes.length && ramStart === undefined;
   const lowTop = total >= PC_SPLIT_FROM ? 2n * GIB : total;
   const hole = pc ? { start: lowTop, end: 4n * GIB } : { start: -1n, end: -1n };

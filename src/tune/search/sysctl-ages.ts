@@ -1,4 +1,5 @@
 // The profile of 5.10 also stands for every kernel back to 2.6, and those lack some of its sysctls.
+import { byWords } from "../../base/collation.js";
 
 const FIRST_RELEASES: Record<string, string | undefined> = {
   "vm.watermark_scale_factor": "4.6",
@@ -6,10 +7,8 @@ const FIRST_RELEASES: Record<string, string | undefined> = {
   "vm.compaction_proactiveness": "5.9",
 };
 
-const byNumbers = new Intl.Collator("en", { numeric: true }).compare;
-
 /** `release` is as `uname -r` prints it. */
 export function predates(release: string, key: string): boolean {
   const first = FIRST_RELEASES[key];
-  return first !== undefined && byNumbers(release, first) < 0;
+  return first !== undefined && byWords(release, first) < 0;
 }

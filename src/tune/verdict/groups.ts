@@ -1,6 +1,7 @@
 // Sorts results into scenarios, within which settings may be compared, and then into settings.
 
 import { basename } from "node:path";
+import { byWords } from "../../base/collation.js";
 import { counted } from "../../base/units.js";
 import type { RunResult } from "../../formats/result.js";
 import { isLoneRun } from "../../formats/results-file.js";
@@ -42,8 +43,6 @@ export interface ScenarioRuns {
 }
 
 const IN_TITLE = new Set([...TUNABLES, "seed", "workload", "machine", "kernel", "cpus", "engine", "groups", "events"]);
-const byWords = new Intl.Collator("en", { numeric: true }).compare;
-
 export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => unknown): Item[][] {
   const groups = new Map<unknown, Item[]>();
   for (const item of items) {

@@ -43,12 +43,7 @@ function sysctlSteps({ set = {} }: Tunables, kernel: KernelVersion, { defaults, 
   const isAssumed = stock.some((key) => assumed?.includes(key));
   const undo = before && stock.every((key) => key in before) && { undo: command(before) };
   return [
-    {
-      needs: "sysctl",
-      text: command(set),
-      ...undo,
-      ...(undo && isAssumed && { undoIsAssumed: true }),
-    },
+    { needs: "sysctl", text: command(set), ...undo, ...(undo && isAssumed && { undoIsAssumed: true }) },
     ...missing,
   ];
 }
